@@ -1,0 +1,165 @@
+"""Laws of innovations and of test statistics."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from riskbook._inputs import Array, Data, Rng, as_sample, check_between
+from riskbook.errors import FitError
+
+__all__ = ["Empirical", "Law", "Normal", "SkewT"]
+
+
+class Law(ABC):
+    """The law of an innovation η."""
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Array:
+        """P(η ≤ x)."""
+
+    @abstractmethod
+    def quantile(self, alpha: float) -> float:
+        """The smallest x with P(η ≤ x) ≥ α: the VaR of η."""
+
+    @abstractmethod
+    def tail_mean(self, alpha: float) -> float:
+        """E[η | η ≤ quantile(α)]: the ES of η."""
+
+    @abstractmethod
+    def draw(self, size: int, rng: Rng) -> Array:
+        """Independent draws."""
+
+
+@dataclass(frozen=True)
+class Normal(Law):
+    """The standard normal law. Its tail mean is −φ(Φ⁻¹(α))/α."""
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return special.ndtr(x)
+
+    def quantile(self, alpha: float) -> float:
+        check_between("alpha", alpha)
+        return float(special.ndtri(alpha))
+
+    def tail_mean(self, alpha: float) -> float:
+        return -math.exp(-0.5 * self.quantile(alpha) ** 2) / (alpha * math.sqrt(2 * math.pi))
+
+    def draw(self, size: int, rng: Rng) -> Array:
+        return np.random.default_rng(rng).standard_normal(size)
+
+
+@dataclass(frozen=True)
+class SkewT(Law):
+    """Hansen's skewed t, with mean 0 and variance 1. With no skew it is the scaled Student law.
+
+    f(x) = b c [1 + ((b x + a)/(1 ∓ λ))²/(ν − 2)]^(−(ν + 1)/2), with 1 − λ left of the mode −a/b.
+    Hansen (1994), "Autoregressive Conditional Density Estimation", equations (10) to (13).
+    """
+
+    dof: float
+    skew: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_between("dof", self.dof, 2, math.inf)
+        check_between("skew", self.skew, -1, 1)
+
+    @classmethod
+    def fit(cls, residuals: Data) -> SkewT:
+        """Maximum likelihood on standardised residuals, with ν in [2.05, 500]."""
+        x = as_sample(residuals, minimum=20, varying=True, what="residuals").values
+        found = optimize.minimize(
+            lambda point: -cls(1 / point[0], point[1]).logpdf(x).mean(),
+            [1 / 8, 0.0],
+            method="Nelder-Mead",
+            bounds=[(1 / 500, 1 / 2.05), (-0.99, 0.99)],
+            options={"xatol": 1e-8, "fatol": 1e-12},
+        )
+        if not found.success:
+            raise FitError(f"The skew-t likelihood was not maximised: {found.message}")
+        return cls(float(1 / found.x[0]), float(found.x[1]))
+
+    def _unskewed(self, x: ArrayLike) -> tuple[Array, Array]:
+        """The matching point of the unit-variance Student law, and the stretch on its side."""
+        a, b, _ = _hansen_constants(self.dof, self.skew)
+        centred = b * np.asarray(x, dtype=float) + a
+        stretch = np.where(centred < 0, 1 - self.skew, 1 + self.skew)
+        return centred / stretch, stretch
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """log f(x)."""
+        _, b, c = _hansen_constants(self.dof, self.skew)
+        z, _ = self._unskewed(x)
+        return np.log(b * c) - (self.dof + 1) / 2 * np.log1p(z**2 / (self.dof - 2))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        z, stretch = self._unskewed(x)
+        beyond = stretch * special.stdtr(self.dof, -np.abs(z) / math.sqrt(1 - 2 / self.dof))
+        return np.where(z < 0, beyond, 1 - beyond)
+
+    def quantile(self, alpha: float) -> float:
+        check_between("alpha", alpha)
+        a, b, _ = _hansen_constants(self.dof, self.skew)
+        if alpha < (1 - self.skew) / 2:
+            t = (1 - self.skew) * special.stdtrit(self.dof, alpha / (1 - self.skew))
+        else:
+            t = -(1 + self.skew) * special.stdtrit(self.dof, (1 - alpha) / (1 + self.skew))
+        return float((t * math.sqrt(1 - 2 / self.dof) - a) / b)
+
+    def tail_mean(self, alpha: float) -> float:
+        nu = self.dof
+        a, b, c = _hansen_constants(nu, self.skew)
+        z, stretch = self._unskewed(self.quantile(alpha))
+        beyond = stretch**2 * c * (nu - 2) / (nu - 1) * (1 + z**2 / (nu - 2)) ** ((1 - nu) / 2)
+        # b η + a has mean a, so right of the mode its partial mean is a less what lies beyond.
+        partial_mean = -beyond if z < 0 else a - beyond
+        return float((partial_mean / alpha - a) / b)
+
+    def draw(self, size: int, rng: Rng) -> Array:
+        return _draw_skew_t(self.dof, self.skew, size, np.random.default_rng(rng))
+
+
+def _hansen_constants(dof: Array | float, skew: Array | float) -> tuple[Array, Array, Array]:
+    c = np.exp(special.gammaln((dof + 1) / 2) - special.gammaln(dof / 2))
+    c = c / np.sqrt(np.pi * (dof - 2))
+    a = 4 * skew * c * (dof - 2) / (dof - 1)
+    return a, np.sqrt(1 + 3 * skew**2 - a**2), c
+
+
+def _draw_skew_t(
+    dof: Array | float, skew: Array | float, size: int, rng: np.random.Generator
+) -> Array:
+    """Fold a Student draw and send it left with probability (1 − λ)/2. Shapes may vary by draw."""
+    a, b, _ = _hansen_constants(dof, skew)
+    folded = np.abs(rng.standard_t(dof, size)) * np.sqrt(1 - 2 / dof)
+    side = np.where(rng.random(size) < (1 - skew) / 2, skew - 1, skew + 1)
+    return (side * folded - a) / b
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical(Law):
+    """The law that puts mass 1/n on each of `values`. Quantiles are order statistics."""
+
+    values: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", np.sort(as_sample(self.values, what="values").values))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return np.searchsorted(self.values, np.asarray(x), side="right") / len(self.values)
+
+    def quantile(self, alpha: float) -> float:
+        check_between("alpha", alpha)
+        # The slack keeps 0.07 * 100, which is 7.000000000000001, at the seventh value.
+        return float(self.values[max(math.ceil(alpha * len(self.values) - 1e-9), 1) - 1])
+
+    def tail_mean(self, alpha: float) -> float:
+        return float(self.values[: self.values.searchsorted(self.quantile(alpha), "right")].mean())
+
+    def draw(self, size: int, rng: Rng) -> Array:
+        return np.random.default_rng(rng).choice(self.values, size)

@@ -1,0 +1,1 @@
+"""Models of returns. The public ones are exported by `riskbook` itself."""

@@ -1,0 +1,74 @@
+"""GARCH(1,1) and its asymmetric form."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskbook._inputs import Array, Data, Rng, as_sample, check_count
+from riskbook.distributions import Law, Normal
+from riskbook.errors import InputError
+from riskbook.models import _recursion
+from riskbook.models.base import MINIMUM_OBSERVATIONS
+from riskbook.models.volatility import VolatilityFit, VolatilityModel
+
+BACKCAST_WEIGHTS = 0.94 ** np.arange(75) / (0.94 ** np.arange(75)).sum()
+WARM_UP = 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class Garch(VolatilityModel):
+    """Zero-mean GARCH(1,1): σ²[t] = omega + alpha y²[t−1] + beta σ²[t−1].
+
+    Bollerslev (1986), "Generalized Autoregressive Conditional Heteroskedasticity". With
+    `asymmetric`, the GJR model: gains enter with `alpha_plus` and losses with `alpha_minus`.
+    The recursion starts, as arch's does, from a weighted mean of the first 75 squares.
+    The argument `alpha` is the level of VaR and ES, not the coefficient.
+    """
+
+    asymmetric: bool = False
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        news = ("alpha_plus", "alpha_minus") if self.asymmetric else ("alpha",)
+        return ("omega", *news, "beta")
+
+    def fit(self, returns: Data) -> VolatilityFit:
+        """Estimate by Gaussian quasi-maximum likelihood."""
+        sample = as_sample(returns, minimum=MINIMUM_OBSERVATIONS, varying=True)
+        return self._estimate(sample, self._names)
+
+    def _regressors(self, values: Array) -> tuple[Array, float]:
+        squares = values * values
+        backcast = float(BACKCAST_WEIGHTS @ squares[: len(BACKCAST_WEIGHTS)])
+        x = np.empty((2 + self.asymmetric, len(values) + 1))
+        x[0], x[1:, 0], x[1, 1:] = 1.0, backcast / (len(x) - 1), squares
+        if self.asymmetric:
+            x[2, 1:] = squares * (values < 0)
+            x[1, 1:] -= x[2, 1:]
+        return x, backcast
+
+    def simulate(
+        self, params: Mapping[str, float], n: int, rng: Rng, law: Law | None = None
+    ) -> pd.DataFrame:
+        """`n` days of `returns` and `volatility` after a warm-up. `law` is normal by default."""
+        check_count("n", n)
+        if set(params.keys()) != set(self._names):
+            raise InputError(f"params must hold exactly {', '.join(self._names)}.")
+        omega, *news, beta = (float(params[name]) for name in self._names)
+        persistence = beta + sum(news) / len(news)
+        if omega <= 0 or min(*news, beta) < 0 or persistence >= 1:
+            raise InputError(
+                "To simulate, omega must be positive, the other parameters not negative, "
+                f"and the persistence, which is {persistence:g}, below 1."
+            )
+        shocks = (law or Normal()).draw(WARM_UP + n, rng)
+        growth = beta + np.where(shocks < 0, news[-1], news[0]) * shocks**2
+        variance = _recursion.simulate(
+            np.full(len(shocks), omega), growth, omega / (1 - persistence)
+        )
+        volatility = np.sqrt(variance[WARM_UP:])
+        return pd.DataFrame({"returns": volatility * shocks[WARM_UP:], "volatility": volatility})
