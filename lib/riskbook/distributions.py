@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from riskbook._inputs import Array, Data, Rng, as_sample, check_between
+from riskbook._weighted_chi_square import WeightedChiSquare
 from riskbook.errors import FitError
 
-__all__ = ["Empirical", "Law", "Normal", "SkewT"]
+__all__ = ["Empirical", "Law", "Normal", "SkewT", "WeightedChiSquare"]
 
 
 class Law(ABC):

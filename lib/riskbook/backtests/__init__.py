@@ -7,7 +7,16 @@ from riskbook.backtests.coverage import (
     independence,
     kupiec,
 )
+from riskbook.backtests.autocorrelation import ljung_box, ljung_box_statistics
+from riskbook.backtests.dynamic_quantile import dynamic_quantile
 from riskbook.backtests.result import Result
+from riskbook.backtests.specification import (
+    functional_law,
+    functional_portmanteau,
+    tail_copula,
+    tail_portmanteau,
+    tail_statistics,
+)
 
 __all__ = [
     "Result",
@@ -16,4 +25,12 @@ __all__ = [
     "conditional_coverage",
     "independence",
     "kupiec",
+    "dynamic_quantile",
+    "functional_law",
+    "functional_portmanteau",
+    "ljung_box",
+    "ljung_box_statistics",
+    "tail_copula",
+    "tail_portmanteau",
+    "tail_statistics",
 ]

@@ -1,0 +1,81 @@
+"""The Ljung-Box test on squared residuals, corrected for the estimation of the model."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from riskbook._inputs import Array, check_count
+from riskbook.backtests.result import Result, chi_square
+from riskbook.backtests.specification import check_lags
+from riskbook.errors import InputError
+from riskbook.models.volatility import VolatilityFit
+
+TEST = "Ljung-Box on squares"
+NULL = "Squared residuals are not autocorrelated"
+
+
+def ljung_box(fit: VolatilityFit, lags: int = 5, *, skip: int = 0) -> Result:
+    """n r′ V⁻¹ r with V = (κ − 1)² I − (κ − 1) C J⁻¹ C′, which is χ²(lags) under the null.
+
+    r holds the autocovariances of ε² − 1, κ is the mean of ε⁴, g = ∂ log σ²/∂θ, J is the mean of
+    g g′, and row d of C is the mean of (ε²[t−d] − 1) g′[t]. The first `skip` residuals are left
+    out. Carbon and Francq (2011), "Portmanteau Goodness-of-Fit Test for Asymmetric Power GARCH
+    Models". When V is not positive definite the correction is dropped, and the note says so.
+    """
+    n, r, variance, correction = _moments(fit, lags, skip)
+    matrix, note = variance**2 * np.eye(lags) - variance * correction, ""
+    if np.linalg.eigvalsh(matrix)[0] <= 0:
+        matrix = variance**2 * np.eye(lags)
+        note = "The estimation correction gave a negative variance, so the test is uncorrected."
+    return chi_square(TEST, float(n * r @ np.linalg.solve(matrix, r)), lags, NULL, note)
+
+
+def ljung_box_statistics(fit: VolatilityFit, lags: int, *, skip: int = 0) -> Array:
+    """n r′ V⁻¹ r of `ljung_box` for 1, …, `lags` lags, from one pass over the residuals.
+
+    This is the formula as published: where V is not positive definite it can be negative.
+    """
+    n, r, variance, correction = _moments(fit, lags, skip)
+    return n * _nested_forms(variance**2 * np.eye(lags) - variance * correction, r)
+
+
+def _moments(fit: VolatilityFit, lags: int, skip: int) -> tuple[int, Array, float, Array]:
+    """n, r, κ − 1 and C J⁻¹ C′."""
+    if not isinstance(fit, VolatilityFit):
+        raise InputError(
+            "The correction needs a fitted volatility model, such as rb.Garch().fit(returns), "
+            f"not a {type(fit).__name__}. For residuals alone, use functional_portmanteau."
+        )
+    check_count("skip", skip, 0)
+    skip = max(skip, fit.model._burn)
+    squares = fit._residuals[skip:] ** 2
+    n = len(squares)
+    check_lags(lags, n)
+    centred = squares - 1
+    lagged = np.zeros((lags, n))
+    for d in range(1, lags + 1):
+        lagged[d - 1, d:] = centred[:-d]
+    gradient = fit._log_variance_gradient(fit._sample.values)[skip:-1]
+    information = gradient.T @ gradient / n
+    scale = np.sqrt(information.diagonal())
+    cross = lagged @ gradient / (n * scale)
+    # The ridge is for a fit without news, whose derivatives in omega and beta are collinear.
+    information = information / np.outer(scale, scale) + 1e-12 * np.eye(len(scale))
+    correction = cross @ np.linalg.solve(information, cross.T)
+    return n, lagged @ centred / n, float(squares @ squares / n - 1), correction
+
+
+@njit(cache=True, error_model="numpy")
+def _nested_forms(matrix: Array, vector: Array) -> Array:
+    """v′ M⁻¹ v for every leading block, by one elimination. Overwrites its arguments."""
+    forms, total = np.empty(len(vector)), 0.0
+    for i in range(len(vector)):
+        total += vector[i] ** 2 / matrix[i, i]
+        forms[i] = total
+        for row in range(i + 1, len(vector)):
+            factor = matrix[row, i] / matrix[i, i]
+            vector[row] -= factor * vector[i]
+            for j in range(i, len(vector)):
+                matrix[row, j] -= factor * matrix[i, j]
+    return forms

@@ -1,0 +1,284 @@
+"""Tests that a model's residuals have no dependence left in their extremes.
+
+Hoga, "Extremal Dependence-Based Specification Testing of Time Series".
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numba import njit
+from numpy.typing import NDArray
+from scipy import special
+
+from riskbook._inputs import Array, Data, as_sample, check_between, check_count
+from riskbook.backtests.result import Result, chi_square
+from riskbook.distributions import WeightedChiSquare
+from riskbook.errors import InputError
+from riskbook.models.volatility import VolatilityFit
+
+Integers = NDArray[np.int64]
+Weight = Callable[[Array], Array] | None
+
+NULL = "Extreme residuals do not cluster"
+LEAST_RESIDUALS = 20
+BRIDGE_NODES = 600
+LEADING_EIGENVALUES = 50
+
+
+def tail_copula(
+    residuals: Data, lags: int = 5, *, k: int | None = None, x: float = 1.0, y: float = 1.0
+) -> pd.Series:
+    """Λ(d) = k⁻¹ #{t: |ε[t]| > |ε|(⌊kx⌋ + 1) and |ε[t−d]| > |ε|(⌊ky⌋ + 1)}, for d = 1, …, `lags`.
+
+    |ε|(j) is the j-th largest absolute residual. Under independence Λ is near (k/n) x y.
+    `residuals` is a series of standardised residuals, a riskbook volatility fit or an arch fit.
+    `k` is ⌊0.11 n^0.99⌋ by default. Residuals that tie with a threshold do not exceed it.
+    `lags` may be n/4 at most.
+    """
+    extremes = _Extremes(residuals, lags)
+    values = extremes.copula(extremes.checked(k), x, y)
+    return pd.Series(values, pd.RangeIndex(1, lags + 1, name="lag"), name="tail copula")
+
+
+def tail_portmanteau(
+    residuals: Data, lags: int = 5, *, k: int | None = None, x: float = 1.0, y: float = 1.0
+) -> Result:
+    """Hoga's P = n/(x y) Σ (Λ(d) − (k/n) x y)², which is χ²(lags) under the null (Theorem 1).
+
+    The arguments are those of `tail_copula`. Estimating the model does not change the law.
+    """
+    extremes = _Extremes(residuals, lags)
+    k = extremes.checked(k)
+    statistic = extremes.pointwise(k, x, y).sum()
+    note = extremes.caveats(_floor(k * x), _floor(k * y))
+    return chi_square("Tail portmanteau P", statistic, lags, NULL, note)
+
+
+def functional_portmanteau(
+    residuals: Data,
+    lags: int = 5,
+    *,
+    k: int | None = None,
+    trim: float = 0.1,
+    weight: Weight = None,
+) -> Result:
+    """Hoga's F = n Σ ∫ ψ(z) (Λ(d; 2 − 2z, 2z) − (k/n)(2 − 2z) 2z)² dz, over [ι, 1 − ι].
+
+    `trim` is ι. `weight` is ψ, a function of an array, and 1 by default (Remark 1). The other
+    arguments are those of `tail_copula`. The p-value is from `functional_law`.
+    """
+    law = functional_law(lags, trim=trim, weight=weight)
+    extremes = _Extremes(residuals, lags)
+    k = extremes.checked(k)
+    statistic = float(extremes.integrated(k, trim, weight).sum())
+    note = extremes.caveats(k, k)
+    return Result("Functional portmanteau F", statistic, law.p_value(statistic), NULL, note)
+
+
+def functional_law(lags: int = 5, *, trim: float = 0.1, weight: Weight = None) -> WeightedChiSquare:
+    """The null law of F: 4 Σ ∫ ψ(z) B²(z) dz over `lags` Brownian bridges (Theorem 2).
+
+    Its weights are the eigenvalues of the bridge's covariance, min(s, t) − s t, on [ι, 1 − ι].
+    Critical values are good to about five digits.
+    """
+    check_count("lags", lags)
+    _check_trim(trim)
+    eigenvalues, multiplicities = _bridge_spectrum(trim, weight)
+    return WeightedChiSquare(4 * eigenvalues, lags * multiplicities)
+
+
+class TailStatistics(NamedTuple):
+    """P and F, with a row for each k and a column for each number of lags."""
+
+    P: Array
+    F: Array
+
+
+def tail_statistics(
+    residuals: Data, lags: int, k: Iterable[int], *, trim: float = 0.1
+) -> TailStatistics:
+    """P, at x = y = 1, and F for every k and for 1, …, `lags` lags, from one sort."""
+    _check_trim(trim)
+    extremes = _Extremes(residuals, lags)
+    counts = [extremes.checked(count) for count in (k if isinstance(k, Iterable) else [k])]
+    terms = np.empty((2, len(counts), lags))
+    for row, count in enumerate(counts):
+        terms[0, row] = extremes.pointwise(count, 1.0, 1.0)
+        terms[1, row] = extremes.integrated(count, trim, None)
+    return TailStatistics(*terms.cumsum(axis=2))
+
+
+class _Extremes:
+    """Residuals ranked by size. A rank counts the residuals that are at least as large."""
+
+    def __init__(self, residuals: Data, lags: int) -> None:
+        sizes = -np.abs(_residuals(residuals))
+        self.n, self.lags = len(sizes), lags
+        check_lags(lags, self.n)
+        self.order = np.argsort(sizes)
+        self.ranks = _ranks(sizes, self.order)
+        if self.ranks.min() == self.n:
+            raise InputError("The residuals are all of one size, so none of them is extreme.")
+
+    def checked(self, k: int | None) -> int:
+        if k is None:
+            return math.floor(0.11 * self.n**0.99)
+        check_count("k", k)
+        return int(k)
+
+    def _check_depth(self, k: int, depth: int) -> None:
+        if depth >= self.n:
+            raise InputError(
+                f"k = {k} is too large: the test would count {depth} of {self.n} residuals as "
+                f"extreme. The default for this sample is k = {self.checked(None)}."
+            )
+
+    def copula(self, k: int, x: float, y: float) -> Array:
+        if not x == y == 1.0:
+            check_between("x", x, 0, math.inf)
+            check_between("y", y, 0, math.inf)
+        today, earlier = _floor(k * x), _floor(k * y)
+        if min(today, earlier) < 1:
+            raise InputError(f"k x and k y must be at least 1, not {k * x:g} and {k * y:g}.")
+        self._check_depth(k, max(today, earlier))
+        return _joint_counts(self.order, self.ranks, today, earlier, self.lags) / k
+
+    def pointwise(self, k: int, x: float, y: float) -> Array:
+        """Each lag's term of P."""
+        return (self.copula(k, x, y) - k / self.n * x * y) ** 2 * (self.n / (x * y))
+
+    def integrated(self, k: int, trim: float, weight: Weight) -> Array:
+        """Each lag's term of F."""
+        self._check_depth(k, _floor(2 * k * (1 - trim)))
+        return _integrals(self.order, self.ranks, _step_moments(k, trim, weight), self.lags)
+
+    def caveats(self, today: int, earlier: int) -> str:
+        notes = []
+        depth = max(today, earlier)
+        exceeding = int((self.ranks <= depth).sum())
+        if exceeding < depth:
+            notes.append(f"Ties leave {exceeding} residuals above the threshold, not {depth}.")
+        if today * earlier < self.n:
+            notes.append("Under one joint extreme is expected at a lag: the p-value is rough.")
+        if depth > self.n / 4:
+            notes.append("Over a quarter of the residuals count as extreme: the test loses power.")
+        return " ".join(notes)
+
+
+def check_lags(lags: int, n: int) -> None:
+    """Lag d has n − d pairs where the null laws assume n, so long lags would reject falsely."""
+    check_count("lags", lags)
+    if lags > n / 4:
+        raise InputError(
+            f"lags = {lags} is too many for {n} residuals: the most is {n // 4}, and 5 is usual."
+        )
+
+
+def _check_trim(trim: float) -> None:
+    if trim != 0:
+        check_between("trim, unless it is 0,", trim, 0, 0.5)
+
+
+def _floor(value: float) -> int:
+    return math.floor(value + 1e-9)  # 100 * 0.29 is 28.999999999999996
+
+
+def _residuals(source: Data) -> Array:
+    if isinstance(source, VolatilityFit):
+        return source._residuals[source.model._burn :]
+    values = getattr(source, "std_resid", source)
+    if values is not source:
+        values = pd.Series(values)
+    if isinstance(values, pd.Series) and values.hasnans:
+        # A model with lags in its mean has no residuals for the first days.
+        values = values[values.notna().cummax()]
+    return as_sample(values, minimum=LEAST_RESIDUALS, what="residuals").values
+
+
+def _weights_at(z: Array, weight: Weight) -> Array:
+    if weight is None:
+        return np.ones_like(z)
+    if not callable(weight):
+        raise InputError(f"weight must be a function, such as lambda z: z * (1 - z), not {weight}.")
+    values = np.broadcast_to(np.asarray(weight(z), dtype=float), z.shape)
+    if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
+        raise InputError("weight must be finite, not negative, and somewhere positive.")
+    return values
+
+
+@lru_cache(maxsize=256)
+def _step_moments(k: int, trim: float, weight: Weight) -> Array:
+    """∫ ψ(z) (z (1 − z))^p dz for p = 0, 1, 2, on each of the 2k steps of Λ(2 − 2z, 2z).
+
+    Eight Gauss-Legendre nodes a step are exact when ψ is a polynomial of degree 11 or less.
+    """
+    nodes, masses = special.roots_legendre(8)
+    edges = np.clip(np.arange(2 * k + 1) / (2 * k), trim, 1 - trim)
+    radius = np.diff(edges)[:, None] / 2
+    z = edges[:-1, None] + radius * (1 + nodes)
+    measure = _weights_at(z, weight) * radius * masses
+    return np.array([(measure * (z * (1 - z)) ** p).sum(axis=1) for p in range(3)])
+
+
+@lru_cache(maxsize=32)
+def _bridge_spectrum(trim: float, weight: Weight) -> tuple[Array, Array]:
+    """Eigenvalues by Nyström's method. The small ones merge into one term of equal two moments."""
+    nodes, masses = special.roots_legendre(BRIDGE_NODES)
+    z = 0.5 + (0.5 - trim) * nodes
+    root = np.sqrt(_weights_at(z, weight) * (0.5 - trim) * masses)
+    values = np.linalg.eigvalsh((np.minimum.outer(z, z) - np.outer(z, z)) * np.outer(root, root))
+    values = values[values > 1e-14 * values[-1]][::-1]
+    leading, rest = np.split(values, [min(LEADING_EIGENVALUES, len(values) - 1)])
+    merged = rest @ rest / rest.sum()
+    return np.append(leading, merged), np.append(np.ones(len(leading)), rest.sum() / merged)
+
+
+@njit(cache=True)
+def _ranks(values: Array, order: Integers) -> Integers:
+    ranks = np.empty(len(order), np.int64)
+    rank = len(order)
+    for i in range(len(order) - 1, -1, -1):
+        if values[order[i]] != values[order[rank - 1]]:
+            rank = i + 1
+        ranks[order[i]] = rank
+    return ranks
+
+
+@njit(cache=True)
+def _joint_counts(order: Integers, ranks: Integers, today: int, earlier: int, lags: int) -> Array:
+    counts = np.zeros(lags)
+    for t in order[:today]:
+        if ranks[t] <= today:
+            for d in range(min(lags, t)):
+                counts[d] += ranks[t - d - 1] <= earlier
+    return counts
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _integrals(order: Integers, ranks: Integers, moments: Array, lags: int) -> Array:
+    """The pair (t, t − d) counts on step j when ranks[t − d] ≤ j < 2k − ranks[t]."""
+    n, steps = len(order), moments.shape[1]
+    jumps = np.zeros((lags, steps))
+    for t in order[:steps]:
+        last = steps - ranks[t]
+        for d in range(min(lags, t)):
+            first = ranks[t - d - 1]
+            if first < last:
+                jumps[d, first] += 2 / steps
+                jumps[d, last] -= 2 / steps
+    height = 2 * steps / n  # the null value is height * z (1 − z)
+    integrals = np.empty(lags)
+    for d in range(lags):
+        copula = total = 0.0
+        for j in range(steps):
+            copula += jumps[d, j]
+            total += copula * (copula * moments[0, j] - 2 * height * moments[1, j])
+            total += height * height * moments[2, j]
+        integrals[d] = n * total
+    return integrals
