@@ -2,11 +2,12 @@
 
 from riskbook import backtests, data, distributions, measures
 from riskbook._version import __version__
-from riskbook.errors import FitError, FitWarning, InputError, RiskbookError
+from riskbook.errors import DataWarning, FitError, FitWarning, InputError, RiskbookError
 from riskbook.models.base import Fit
 from riskbook.models.garch import Garch
 
 __all__ = [
+    "DataWarning",
     "Fit",
     "FitError",
     "FitWarning",

@@ -1,4 +1,4 @@
-"""The errors and the warning that riskbook raises on purpose."""
+"""The errors and the warnings that riskbook raises on purpose."""
 
 
 class RiskbookError(Exception):
@@ -15,3 +15,7 @@ class FitError(RiskbookError, RuntimeError):
 
 class FitWarning(UserWarning):
     """A fit did not converge or ended on a bound. Its `notes` say which."""
+
+
+class DataWarning(UserWarning):
+    """A file was read, but holds something that may spoil a risk model."""
