@@ -60,8 +60,8 @@ class VolatilityModel(Model):
         Start-up values may use only the first `MINIMUM_OBSERVATIONS` days.
         """
 
-    def _persistence(self) -> Array | None:
-        """Weights w on (coefficients, β) when the fit is held to w @ theta < 1."""
+    def _persistence(self, size: int) -> Array | None:
+        """The `size` weights w on (coefficients, β) when the fit is held to w @ theta < 1."""
         return None
 
     def _estimate(self, sample: Sample, names: tuple[str, ...]) -> VolatilityFit:
@@ -75,7 +75,7 @@ class VolatilityModel(Model):
             empty = names[int(np.argmin(sizes))]
             raise FitError(f"{empty} cannot be estimated: its regressor is zero on every day.")
         units = np.append(level / sizes, 1.0)
-        persistence = self._persistence()
+        persistence = self._persistence(len(names))
         weights = (np.eye(len(names))[-1] if persistence is None else persistence) * units / CAP
         squares, x = y * y / variance, x[:, :-1] / sizes[:, None]
 
