@@ -3,10 +3,13 @@
 from riskbook import backtests, data, distributions, measures
 from riskbook._version import __version__
 from riskbook.errors import DataWarning, FitError, FitWarning, InputError, RiskbookError
+from riskbook.models.aparch import Aparch, AparchX
 from riskbook.models.base import Fit
 from riskbook.models.garch import Garch
 
 __all__ = [
+    "Aparch",
+    "AparchX",
     "DataWarning",
     "Fit",
     "FitError",

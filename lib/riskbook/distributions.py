@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from riskbook._inputs import Array, Data, Rng, as_sample, check_between
+from riskbook._moving_skew_t import MovingSkewT
 from riskbook._weighted_chi_square import WeightedChiSquare
 from riskbook.errors import FitError
 
-__all__ = ["Empirical", "Law", "Normal", "SkewT", "WeightedChiSquare"]
+__all__ = ["Empirical", "Law", "MovingSkewT", "Normal", "SkewT", "WeightedChiSquare"]
 
 
 class Law(ABC):

@@ -7,6 +7,8 @@ import pytest
 import riskbook as rb
 
 MODELS = [
+    rb.Aparch(),
+    rb.Aparch(power=1.5, stationary=True, initial="sample"),
     rb.Garch(),
     rb.Garch(asymmetric=True, innovations="skew-t"),
 ]

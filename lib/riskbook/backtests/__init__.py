@@ -1,5 +1,6 @@
 """Tests of risk forecasts. Each returns a `Result`."""
 
+from riskbook.backtests.autocorrelation import ljung_box, ljung_box_statistics
 from riskbook.backtests.coverage import (
     binomial,
     binomial_in_distress,
@@ -7,7 +8,6 @@ from riskbook.backtests.coverage import (
     independence,
     kupiec,
 )
-from riskbook.backtests.autocorrelation import ljung_box, ljung_box_statistics
 from riskbook.backtests.dynamic_quantile import dynamic_quantile
 from riskbook.backtests.result import Result
 from riskbook.backtests.specification import (
@@ -23,11 +23,11 @@ __all__ = [
     "binomial",
     "binomial_in_distress",
     "conditional_coverage",
-    "independence",
-    "kupiec",
     "dynamic_quantile",
     "functional_law",
     "functional_portmanteau",
+    "independence",
+    "kupiec",
     "ljung_box",
     "ljung_box_statistics",
     "tail_copula",

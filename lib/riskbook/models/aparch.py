@@ -1,0 +1,190 @@
+"""APARCH(1,1) with a fixed power, with and without covariates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from riskbook._inputs import (
+    Array,
+    Data,
+    Rng,
+    Sample,
+    as_sample,
+    check_between,
+    check_choice,
+    check_count,
+)
+from riskbook.distributions import Law, MovingSkewT, Normal
+from riskbook.errors import InputError
+from riskbook.models import _recursion
+from riskbook.models.base import MINIMUM_OBSERVATIONS
+from riskbook.models.garch import BACKCAST_WEIGHTS, WARM_UP
+from riskbook.models.volatility import VolatilityFit, VolatilityModel, own
+
+PATH_COLUMNS = pd.Index(["returns", "volatility", "dof", "skew"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Aparch(VolatilityModel):
+    """σ^δ[t] = omega + alpha_plus (y⁺[t−1])^δ + alpha_minus (y⁻[t−1])^δ + beta σ^δ[t−1].
+
+    Ding, Granger and Engle (1993), "A Long Memory Property of Stock Market Returns and a New
+    Model", with δ = `power` fixed: 1 is threshold GARCH and 2 is GJR. Without `asymmetric` there
+    is one `alpha`. `stationary` holds the fit to beta + E|z|^δ (alpha_plus + alpha_minus)/2 < 1
+    for a normal z, as R's rugarch does by default.
+
+    `initial` gives σ and |y| before the first day: "backcast", from a weighted mean of the first
+    75 values of |y|^δ; "sample", from their mean over the fitted days, as in rugarch; or a number.
+    """
+
+    power: float = 1.0
+    asymmetric: bool = True
+    stationary: bool = False
+    initial: str | float = "backcast"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_between("power", self.power, 0.1, 5)
+        if isinstance(self.initial, str):
+            check_choice("initial, unless it is a number,", self.initial, ("backcast", "sample"))
+        elif self.initial != 0:
+            check_between("initial, unless it is 0,", self.initial, 0, math.inf)
+
+    @property
+    def _power(self) -> float:
+        return float(self.power)
+
+    @property
+    def _news(self) -> tuple[str, ...]:
+        return ("alpha_plus", "alpha_minus") if self.asymmetric else ("alpha",)
+
+    def fit(self, returns: Data) -> VolatilityFit:
+        """Estimate by Gaussian quasi-maximum likelihood."""
+        return self._fit(as_sample(returns, minimum=MINIMUM_OBSERVATIONS, varying=True), ())
+
+    def _fit(self, sample: Sample, covariates: tuple[str, ...]) -> VolatilityFit:
+        model = self
+        if self.initial == "sample":
+            # Fixed now, so that days added for a forecast cannot reach back to the start.
+            level = np.mean(np.abs(own(sample.values)) ** self.power)
+            model = replace(self, initial=float(level ** (1 / self.power)))
+        return model._estimate(sample, ("omega", *self._news, *covariates, "beta"))
+
+    def _regressors(self, values: Array) -> tuple[Array, float]:
+        y, news = own(values), len(self._news)
+        sizes = np.abs(y) ** self.power
+        if self.initial == "backcast":
+            initial = float(BACKCAST_WEIGHTS @ sizes[: len(BACKCAST_WEIGHTS)])
+        else:
+            initial = float(self.initial) ** self.power
+        x = np.empty((1 + news, len(y) + 1))
+        x[0], x[1:, 0], x[1, 1:] = 1.0, initial / news, sizes
+        if self.asymmetric:
+            x[2, 1:] = sizes * (y < 0)
+            x[1, 1:] -= x[2, 1:]
+        return x, initial
+
+    def _persistence(self, size: int) -> Array | None:
+        if not self.stationary:
+            return None
+        moment = 2 ** (self.power / 2) * math.gamma((self.power + 1) / 2) / math.sqrt(math.pi)
+        weights, news = np.zeros(size), len(self._news)
+        weights[1 : 1 + news], weights[-1] = moment / news, 1.0
+        return weights
+
+    def simulate(
+        self, params: Mapping[str, float], n: int, rng: Rng, law: Law | MovingSkewT | None = None
+    ) -> pd.DataFrame:
+        """`n` days of `returns` and `volatility` after a warm-up. `law` is normal by default.
+
+        A `MovingSkewT` adds the columns `dof` and `skew`.
+        """
+        check_count("n", n)
+        omega, theta, _ = self._checked(params, ())
+        return self._simulate(np.full(WARM_UP + n, omega), theta, n, rng, law)
+
+    def _checked(
+        self, params: Mapping[str, float], covariates: tuple[str, ...]
+    ) -> tuple[float, Array, Array]:
+        """omega, (α₊, α₋, β) and the covariates' coefficients."""
+        names = ("omega", *self._news, "beta", *covariates)
+        if set(params.keys()) != set(names):
+            raise InputError(f"params must hold exactly {', '.join(names)}.")
+        order = ("omega", self._news[0], self._news[-1], "beta", *covariates)
+        values = np.array([params[name] for name in order], dtype=float)
+        if not (values[0] > 0 and values.min() >= 0 and values[3] < 1):
+            raise InputError(
+                "To simulate, omega must be positive, the others not negative, and beta below 1."
+            )
+        return float(values[0]), values[1:4], values[4:]
+
+    def _simulate(
+        self, intercept: Array, theta: Array, n: int, rng: Rng, law: Law | MovingSkewT | None
+    ) -> pd.DataFrame:
+        """The last n days. intercept[t] enters the volatility of day t + 1."""
+        first = float(intercept[0] / (1 - theta[2]))
+        if isinstance(law, MovingSkewT):
+            path = law._path(intercept, theta, self._power, first, np.random.default_rng(rng))
+        else:
+            shocks = (law or Normal()).draw(len(intercept), rng)
+            news = np.where(shocks < 0, theta[1], theta[0]) * np.abs(shocks) ** self.power
+            sigma = _recursion.simulate(intercept, theta[2] + news, first) ** (1 / self.power)
+            path = np.array([sigma * shocks, sigma])
+        if not np.isfinite(path[1, -1]):
+            raise InputError("The simulated volatility explodes: lower alpha or beta.")
+        return pd.DataFrame(path[:, -n:].T, columns=PATH_COLUMNS[: len(path)], copy=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AparchX(Aparch):
+    """`Aparch` plus Σ pi_j x_j[t−1], for covariates x that are never negative.
+
+    Francq and Thieu (2019), "QML Inference for Volatility Models with Covariates". `fit` and
+    `forecast` take a table: the returns first, then the covariates of the same day, which the
+    model lags. The coefficient of the column "vix" is `pi_vix`.
+    """
+
+    def fit(self, returns: Data) -> VolatilityFit:
+        """Estimate by Gaussian quasi-maximum likelihood."""
+        sample = as_sample(returns, columns=None, minimum=MINIMUM_OBSERVATIONS, varying=True)
+        if len(sample.names) < 2:
+            raise InputError("AparchX needs a table of the returns and at least one covariate.")
+        return self._fit(sample, tuple(f"pi_{name}" for name in sample.names[1:]))
+
+    def _regressors(self, values: Array) -> tuple[Array, float]:
+        x, initial = super()._regressors(values)
+        covariates = _not_negative(values[:, 1:])
+        before = BACKCAST_WEIGHTS @ covariates[: len(BACKCAST_WEIGHTS)]
+        return np.ascontiguousarray(np.vstack([x, np.vstack([before, covariates]).T])), initial
+
+    def simulate(
+        self,
+        params: Mapping[str, float],
+        n: int,
+        rng: Rng,
+        law: Law | MovingSkewT | None = None,
+        *,
+        covariates: Data = None,
+    ) -> pd.DataFrame:
+        """As `Aparch.simulate`, on the last `n` rows of `covariates`. Earlier rows are the warm-up.
+
+        The coefficients of an array's columns are `pi_1`, `pi_2` and so on.
+        """
+        check_count("n", n)
+        if covariates is None:
+            raise InputError("AparchX cannot be simulated without covariates.")
+        sample = as_sample(covariates, columns=None, minimum=n, what="covariates")
+        labels = range(1, len(sample.names) + 1) if sample.dates is None else sample.names
+        omega, theta, slopes = self._checked(params, tuple(f"pi_{label}" for label in labels))
+        return self._simulate(omega + _not_negative(sample.values) @ slopes, theta, n, rng, law)
+
+
+def _not_negative(covariates: Array) -> Array:
+    if covariates.min() < 0:
+        raise InputError("The covariates must not be negative. Use their squares or their sizes.")
+    return covariates
