@@ -33,4 +33,16 @@ __all__ = [
     "tail_copula",
     "tail_portmanteau",
     "tail_statistics",
+from riskbook.backtests.calibration import des_regression, dq_regression
+from riskbook.backtests.comparison import diebold_mariano
+from riskbook.backtests.result import Result
+from riskbook.backtests.scoring import fz0_loss, tick_loss
+
+__all__ = [
+    "Result",
+    "des_regression",
+    "diebold_mariano",
+    "dq_regression",
+    "fz0_loss",
+    "tick_loss",
 ]
