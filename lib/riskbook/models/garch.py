@@ -58,17 +58,21 @@ class Garch(VolatilityModel):
         check_count("n", n)
         if set(params.keys()) != set(self._names):
             raise InputError(f"params must hold exactly {', '.join(self._names)}.")
-        omega, *news, beta = (float(params[name]) for name in self._names)
-        persistence = beta + sum(news) / len(news)
-        if omega <= 0 or min(*news, beta) < 0 or persistence >= 1:
-            raise InputError(
-                "To simulate, omega must be positive, the other parameters not negative, "
-                f"and the persistence, which is {persistence:g}, below 1."
-            )
         shocks = (law or Normal()).draw(WARM_UP + n, rng)
-        growth = beta + np.where(shocks < 0, news[-1], news[0]) * shocks**2
-        variance = _recursion.simulate(
-            np.full(len(shocks), omega), growth, omega / (1 - persistence)
+        volatility = volatility_from(shocks, [float(params[name]) for name in self._names])
+        paths = {"returns": volatility * shocks, "volatility": volatility}
+        return pd.DataFrame({name: path[WARM_UP:] for name, path in paths.items()})
+
+
+def volatility_from(shocks: Array, theta: list[float]) -> Array:
+    """The volatility that innovations drive, from its unconditional level."""
+    omega, *news, beta = theta
+    persistence = beta + sum(news) / len(news)
+    if omega <= 0 or min(*news, beta) < 0 or persistence >= 1:
+        raise InputError(
+            "To simulate, omega must be positive, the other parameters not negative, "
+            f"and the persistence, which is {persistence:g}, below 1."
         )
-        volatility = np.sqrt(variance[WARM_UP:])
-        return pd.DataFrame({"returns": volatility * shocks[WARM_UP:], "volatility": volatility})
+    growth = beta + np.where(shocks < 0, news[-1], news[0]) * shocks**2
+    first = omega / (1 - persistence)
+    return np.sqrt(_recursion.simulate(np.full(len(shocks), omega), growth, first))
