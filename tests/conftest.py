@@ -10,3 +10,8 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def sp500():
     return rb.data.load("sp500")["SP500"]
+
+
+@pytest.fixture(scope="session")
+def bank_and_market(sp500):
+    return rb.data.load("stocks")[["BAC"]].join(sp500)

@@ -5,21 +5,29 @@ from riskbook._version import __version__
 from riskbook.errors import DataWarning, FitError, FitWarning, InputError, RiskbookError
 from riskbook.models.aparch import Aparch, AparchX
 from riskbook.models.base import Fit
+from riskbook.models.bivariate import ConstantCovariance, JointForecast
+from riskbook.models.dcc import Dcc
 from riskbook.models.garch import Garch
+from riskbook.models.refitting import refits, rolling_forecast
 
 __all__ = [
     "Aparch",
     "AparchX",
+    "ConstantCovariance",
     "DataWarning",
+    "Dcc",
     "Fit",
     "FitError",
     "FitWarning",
     "Garch",
     "InputError",
+    "JointForecast",
     "RiskbookError",
     "__version__",
     "backtests",
     "data",
     "distributions",
     "measures",
+    "refits",
+    "rolling_forecast",
 ]

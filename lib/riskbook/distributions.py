@@ -10,12 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from riskbook._bivariate_normal import BivariateNormal
 from riskbook._inputs import Array, Data, Rng, as_sample, check_between
 from riskbook._moving_skew_t import MovingSkewT
 from riskbook._weighted_chi_square import WeightedChiSquare
 from riskbook.errors import FitError
 
-__all__ = ["Empirical", "Law", "MovingSkewT", "Normal", "SkewT", "WeightedChiSquare"]
+__all__ = [
+    "BivariateNormal",
+    "Empirical",
+    "Law",
+    "MovingSkewT",
+    "Normal",
+    "SkewT",
+    "WeightedChiSquare",
+]
 
 
 class Law(ABC):

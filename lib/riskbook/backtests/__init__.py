@@ -10,6 +10,11 @@ from riskbook.backtests.coverage import (
     independence,
     kupiec,
 )
+from riskbook.backtests.cumulative import (
+    cumulative_coverage,
+    cumulative_independence,
+    cumulative_violations,
+)
 from riskbook.backtests.dynamic_quantile import dynamic_quantile
 from riskbook.backtests.result import Result
 from riskbook.backtests.scoring import fz0_loss, tick_loss
@@ -20,23 +25,42 @@ from riskbook.backtests.specification import (
     tail_portmanteau,
     tail_statistics,
 )
+from riskbook.backtests.systemic import (
+    adjusted_level,
+    bonferroni,
+    delta_covar_tests,
+    early_warning,
+    joint_violations,
+    long_run_violations,
+    mes_tests,
+)
 
 __all__ = [
     "Result",
+    "adjusted_level",
     "binomial",
     "binomial_in_distress",
+    "bonferroni",
     "conditional_coverage",
+    "cumulative_coverage",
+    "cumulative_independence",
+    "cumulative_violations",
+    "delta_covar_tests",
     "des_regression",
     "diebold_mariano",
     "dq_regression",
     "dynamic_quantile",
+    "early_warning",
     "functional_law",
     "functional_portmanteau",
     "fz0_loss",
     "independence",
+    "joint_violations",
     "kupiec",
     "ljung_box",
     "ljung_box_statistics",
+    "long_run_violations",
+    "mes_tests",
     "tail_copula",
     "tail_portmanteau",
     "tail_statistics",

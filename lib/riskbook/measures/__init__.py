@@ -1,3 +1,10 @@
 """Risk measures and their intervals. A measure is a quantile or mean of returns: a loss is < 0."""
 
-__all__: list[str] = []
+from riskbook.measures.capital import ses, srisk
+from riskbook.measures.long_run import LongRun
+
+__all__ = [
+    "LongRun",
+    "ses",
+    "srisk",
+]

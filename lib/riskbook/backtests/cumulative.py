@@ -1,0 +1,112 @@
+"""Tests on cumulative violations H[t], which count how deep into the tail each day went.
+
+Under a correct model H[t] is 0 with probability 1 − α and otherwise uniform, whatever the past:
+its mean is α/2 and its variance α(1/3 − α/4). That holds for ES (Du and Escanciano, 2017,
+"Backtesting Expected Shortfall: Accounting for Tail Risk") and for MES alike.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from numba import njit
+
+from riskbook._inputs import Array, Data, Sample, as_sample, check_between, check_count
+from riskbook.backtests._hac import long_run_variance
+from riskbook.backtests.result import Result, chi_square, not_computed, two_sided_normal
+from riskbook.errors import InputError
+
+RIGHT_MEAN = "The cumulative violations have mean α/2."
+UNCORRELATED = "The cumulative violations are not autocorrelated."
+NO_VIOLATIONS = "There are no violations."
+
+
+def cumulative_violations(pit: Data, alpha: float) -> pd.Series:
+    """H[t] = max(α − u[t], 0)/α, from the forecast probability u[t] of a return as low as day t's.
+
+    Du and Escanciano (2017), "Backtesting Expected Shortfall: Accounting for Tail Risk".
+    """
+    check_between("alpha", alpha)
+    sample = _within_unit_interval(pit, "PITs")
+    return pd.Series(np.maximum(1 - sample.values / alpha, 0.0), sample.index, name="violation")
+
+
+def cumulative_coverage(violations: Data, alpha: float, *, hac_lags: int | None = None) -> Result:
+    """UC = √n (mean H − α/2)/√(α(1/3 − α/4)), standard normal. It is positive if risk was too low.
+
+    With `hac_lags`, the variance is Newey and West's estimate, as periods that overlap require.
+    Du and Escanciano (2017), "Backtesting Expected Shortfall: Accounting for Tail Risk".
+    """
+    check_between("alpha", alpha)
+    values = _within_unit_interval(violations, "violations").values
+    test = "cumulative_coverage"
+    if hac_lags is None:
+        return coverage(test, values, alpha, null_variance(alpha))
+    check_count("hac_lags", hac_lags, 0)
+    if np.ptp(values) == 0:
+        why = "The violations do not vary." if values.any() else NO_VIOLATIONS
+        return not_computed(test, RIGHT_MEAN, f"{why} Their variance cannot be estimated.")
+    return coverage(test, values, alpha, long_run_variance(values - values.mean(), hac_lags).item())
+
+
+def cumulative_independence(violations: Data, alpha: float, *, lags: int = 5) -> Result:
+    """IND = n Σ ρ[j]² over the first `lags` autocorrelations of H about α/2, which is χ²(lags).
+
+    Du and Escanciano (2017), "Backtesting Expected Shortfall: Accounting for Tail Risk".
+    """
+    check_between("alpha", alpha)
+    check_count("lags", lags)
+    values = _within_unit_interval(violations, "violations").values
+    return box_pierce("cumulative_independence", values, alpha, lags)
+
+
+def _within_unit_interval(data: Data, what: str) -> Sample:
+    sample = as_sample(data, what=what)
+    low, high = sample.values.min(), sample.values.max()
+    if low < 0 or high > 1:
+        raise InputError(f"The {what} must lie in [0, 1], but run from {low:g} to {high:g}.")
+    return sample
+
+
+def null_variance(alpha: float) -> float:
+    return alpha * (1 / 3 - alpha / 4)
+
+
+def coverage(test: str, violations: Array, alpha: float, variance: float) -> Result:
+    """The UC test, given the variance of √n times the mean violation."""
+    n, total = len(violations), violations.sum()
+    statistic = (total - n * alpha / 2) / math.sqrt(n * variance)
+    return two_sided_normal(test, statistic, RIGHT_MEAN, "" if total else NO_VIOLATIONS)
+
+
+def box_pierce(
+    test: str, violations: Array, alpha: float, lags: int, excess: Array | None = None
+) -> Result:
+    """The IND test. √n times the autocorrelations has covariance I + `excess`."""
+    n = len(violations)
+    if n <= lags:
+        return not_computed(test, UNCORRELATED, f"{n} days are too few for {lags} lags.")
+    centred = violations - alpha / 2
+    variance = centred @ centred / n
+    # With no violations every autocorrelation about α/2 is 1, which says nothing of clustering.
+    if not (violations.any() and variance):
+        return not_computed(test, UNCORRELATED, NO_VIOLATIONS)
+    rho = lagged_products(centred, centred.reshape(n, 1), lags)[:, 0] / variance
+    weighted = rho if excess is None else np.linalg.solve(np.eye(lags) + excess, rho)
+    return chi_square(test, n * (rho @ weighted), lags, UNCORRELATED)
+
+
+@njit(cache=True)
+def lagged_products(x: Array, columns: Array, lags: int) -> Array:
+    """The mean of x[t − j] columns[t], with a row for each j from 1 to `lags`."""
+    n, width = columns.shape
+    out = np.zeros((lags, width))
+    for j in range(1, min(lags + 1, n)):
+        for k in range(width):
+            total = 0.0
+            for t in range(j, n):
+                total += x[t - j] * columns[t, k]
+            out[j - 1, k] = total / (n - j)
+    return out

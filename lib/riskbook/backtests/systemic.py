@@ -1,0 +1,228 @@
+"""Backtests of MES, of the measures built on it (SRISK, SES), and of ΔCoVaR.
+
+Banulescu-Radu, Hurlin, Leymarie and Scaillet (2020), "Backtesting Marginal Expected Shortfall and
+Related Systemic Risk Measures". Returns have two columns: the firm first, then the market.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from riskbook._bivariate_normal import edges
+from riskbook._inputs import Array, Data, as_sample, check_between, check_count
+from riskbook.backtests import _joint, cumulative
+from riskbook.backtests.result import Result, chi_square, not_computed, two_sided_normal
+from riskbook.errors import InputError
+from riskbook.measures.long_run import LongRun
+from riskbook.models.bivariate import MEDIAN_STATE, JointForecast
+from riskbook.models.dcc import DccFit
+
+NO_GRADIENT = "The forecast has no gradient and covariance. A fit's `predict` gives them."
+FLAT = "A series does not move in these days, so there is no risk to compare with the forecast."
+RIGHT_RATES = {
+    "UC": "The stressed and the median CoVaR are both breached at the right rate.",
+    "stressed": "The stressed CoVaR is breached at the right rate.",
+    "median": "The median CoVaR is breached at the right rate.",
+}
+
+
+class _Window:
+    """Returns set against their forecast."""
+
+    def __init__(self, returns: Data, forecast: JointForecast, bandwidth: float | None = None):
+        if not isinstance(forecast, JointForecast):
+            raise InputError("The forecast must be a JointForecast: use fit.predict(returns).")
+        sample = as_sample(returns, columns=2)
+        self.n = n = len(sample)
+        dated = isinstance(sample.dates, pd.DatetimeIndex) and forecast.index.dtype.kind == "M"
+        if n != len(forecast.index) or (dated and not sample.index.equals(forecast.index)):
+            raise InputError("The returns and the forecast are on different days.")
+        self.days = days = np.empty((5, n))
+        days[2], days[3] = forecast.firm_variance, forecast.market_variance
+        days[:2], days[4] = sample.values.T / np.sqrt(days[2:4]), forecast.correlation
+        self.flat = any(n > 1 and (y == y[0]).all() for y in sample.values.T)
+        self.covariance = forecast.covariance
+        self.gradient = np.empty((n, 3, 0)) if forecast.gradient is None else forecast.gradient
+        if bandwidth is not None:
+            check_between("bandwidth", bandwidth)
+        self.bandwidth = 1 / n if bandwidth is None else float(bandwidth)
+
+    def violations(self, band: tuple[float, float], level: float = math.nan) -> tuple[Array, Array]:
+        return _joint.violations(self.days, self.gradient, *edges(band), level, self.bandwidth)
+
+
+def joint_violations(returns: Data, forecast: JointForecast, alpha: float = 0.05) -> pd.Series:
+    """The cumulative joint violations H[t] = (1 − u₁₂[t]) 1(u₂[t] ≤ α) of Section 3.
+
+    u₂ is the market's PIT, and u₁₂ the firm's given that the market is at or below its VaR.
+    """
+    check_between("alpha", alpha)
+    values, _ = _Window(returns, forecast).violations((0.0, alpha))
+    return pd.Series(values, forecast.index, name="violation")
+
+
+def mes_tests(
+    returns: Data,
+    forecast: JointForecast,
+    alpha: float = 0.05,
+    *,
+    lags: int = 5,
+    bandwidth: float | None = None,
+) -> dict[str, Result]:
+    """The tests "UC", "UC robust", "IND" and "IND robust" of MES, and so of SRISK and SES.
+
+    The plain ones are `cumulative_coverage` and `cumulative_independence` of the joint violations.
+    The robust ones add n R′ V R to the variance, where V is the covariance of the estimates and R
+    the statistic's derivative in them (Theorems 1 and 3). R smooths each indicator with a normal
+    kernel whose `bandwidth` is 1/n by default (Appendix E). V must come from earlier days.
+    """
+    check_between("alpha", alpha)
+    check_count("lags", lags)
+    window = _Window(returns, forecast, bandwidth)
+    nulls = {"UC": cumulative.RIGHT_MEAN, "IND": cumulative.UNCORRELATED}
+    if window.flat:
+        return _completed({}, nulls, FLAT)
+    values, slopes = window.violations((0.0, alpha))
+    variance = cumulative.null_variance(alpha)
+    results = {
+        "UC": cumulative.coverage("UC", values, alpha, variance),
+        "IND": cumulative.box_pierce("IND", values, alpha, lags),
+    }
+    if window.covariance is not None:
+        spread, mean = window.n * window.covariance, slopes.sum(axis=0) / window.n
+        lagged = cumulative.lagged_products(values - alpha / 2, slopes, lags) / variance
+        wider, excess = variance + mean @ spread @ mean, lagged @ spread @ lagged.T
+        results["UC robust"] = cumulative.coverage("UC robust", values, alpha, wider)
+        results["IND robust"] = cumulative.box_pierce("IND robust", values, alpha, lags, excess)
+    return _completed(results, nulls, NO_GRADIENT)
+
+
+def delta_covar_tests(
+    returns: Data,
+    forecast: JointForecast,
+    alpha: float = 0.05,
+    *,
+    band: tuple[float, float] = MEDIAN_STATE,
+    bandwidth: float | None = None,
+) -> dict[str, Result]:
+    """The χ²(2) test "UC" of ΔCoVaR, and the normal tests "stressed" and "median" of its parts.
+
+    The firm breaches its CoVaR with the market in distress on a share α² of days, and with the
+    market in `band` on α times the band's width (Section 4.2). Each test also comes allowing for
+    estimation risk, as in `mes_tests`: "UC robust", "stressed robust" and "median robust".
+    """
+    check_between("alpha", alpha)
+    window = _Window(returns, forecast, bandwidth)
+    median, median_slopes = window.violations(band, float(alpha))
+    if band[0] < alpha:
+        raise InputError(f"The band {band!r} must start at or above alpha, {alpha:g}.")
+    if window.flat:
+        return _completed({}, RIGHT_RATES, FLAT)
+    stressed, stressed_slopes = window.violations((0.0, alpha), float(alpha))
+    n, rates = window.n, alpha * np.array([alpha, band[1] - band[0]])
+    gaps = (np.array([stressed.sum(), median.sum()]) - n * rates) / math.sqrt(n)
+    variance = np.diag(rates) - rates[:, None] * rates
+    results = _wald_tests("", gaps, variance)
+    if window.covariance is not None:
+        totals = np.ones(n) @ np.array([stressed_slopes, median_slopes])
+        results |= _wald_tests(
+            " robust", gaps, variance + totals @ window.covariance @ totals.T / n
+        )
+    return _completed(results, RIGHT_RATES, NO_GRADIENT)
+
+
+def _wald_tests(suffix: str, gaps: Array, variance: Array) -> dict[str, Result]:
+    (first, cross), (_, second) = variance.tolist()
+    x, y = gaps[0] / math.sqrt(first), gaps[1] / math.sqrt(second)
+    rho = cross / math.sqrt(first * second)
+    joint = (x * x - 2 * rho * x * y + y * y) / (1 - rho * rho)
+    results = [
+        chi_square("UC" + suffix, joint, 2, RIGHT_RATES["UC"]),
+        two_sided_normal("stressed" + suffix, x, RIGHT_RATES["stressed"]),
+        two_sided_normal("median" + suffix, y, RIGHT_RATES["median"]),
+    ]
+    return {result.test: result for result in results}
+
+
+def _completed(results: dict[str, Result], nulls: dict[str, str], why: str) -> dict[str, Result]:
+    """Every test, plain and then robust, with the reason for each that is missing."""
+    return {
+        test: results.get(test) or not_computed(test, null, why)
+        for name, null in nulls.items()
+        for test in (name, f"{name} robust")
+    }
+
+
+def adjusted_level(returns: Data, forecast: JointForecast, alpha: float = 0.05) -> float:
+    """The level α̃ at which the joint violations have the mean they should have at α, α/2.
+
+    It is below α when the forecast understated the risk (Section 6). Their mean is a step function
+    of the level, so α̃ is where it crosses α/2. The search is held to [1e-12, 1 − 1e-12].
+    """
+    check_between("alpha", alpha)
+    window = _Window(returns, forecast, bandwidth=1e-12)
+    if window.flat:
+        raise InputError(FLAT)
+
+    def excess(logit: float) -> float:
+        return window.violations((0.0, special.expit(logit)))[0].sum() / window.n - alpha / 2
+
+    limit = special.logit(1e-12)
+    if excess(limit) >= 0:
+        return float(special.expit(limit))
+    if excess(-limit) <= 0:
+        return float(special.expit(-limit))
+    return float(special.expit(optimize.brentq(excess, limit, -limit, xtol=1e-6)))
+
+
+def early_warning(returns: Data, forecast: JointForecast, alpha: float = 0.05) -> pd.Series:
+    """MES(α) − MES(α̃), with α̃ the `adjusted_level`: the loss that the forecast missed (Section 6).
+
+    It is positive when risk was understated. α̃ uses every day given, so only the last row is
+    free of hindsight.
+    """
+    level = adjusted_level(returns, forecast, alpha)
+    return (forecast.mes(alpha) - forecast.mes(level)).rename("early warning")
+
+
+def long_run_violations(
+    returns: Data, fit: DccFit, scenarios: LongRun, *, step: int | None = None
+) -> pd.Series:
+    """Joint violations of the returns summed over `scenarios.horizon` days, by each block's end.
+
+    `returns` follow the fit's sample. A block starts every `step` days, by default when the last
+    one ends. When blocks overlap, test with `cumulative_coverage(..., hac_lags=...)` (Section 5.3).
+    """
+    horizon = scenarios.horizon
+    step = horizon if step is None else step
+    check_count("step", step)
+    values, rows, index = fit._continued(returns)
+    if len(index) < horizon:
+        raise InputError(f"A block needs {horizon} days of returns, and there are {len(index)}.")
+    states = scenarios._states(fit, values)[rows]
+    blocks = np.lib.stride_tricks.sliding_window_view(values[fit.nobs :], horizon, axis=0)
+    violations = [
+        scenarios._violation(fit._theta, state, firm, market)
+        for state, (firm, market) in zip(states[::step], blocks[::step].sum(axis=2), strict=False)
+    ]
+    return pd.Series(violations, index[horizon - 1 :: step], name="violation")
+
+
+def bonferroni(
+    p_values: Mapping[str, float] | pd.Series | pd.DataFrame,
+) -> pd.Series | pd.DataFrame:
+    """Each p-value times the number of tests, at most 1. In a table, each row is one family.
+
+    Rejecting where these are below a level holds the chance of any false rejection to that level.
+    A NaN is a test that was not run: it stays NaN and does not count.
+    """
+    table = p_values if isinstance(p_values, pd.DataFrame) else pd.Series(p_values, dtype=float)
+    if ((table < 0) | (table > 1)).to_numpy().any():
+        raise InputError("p-values must lie in [0, 1].")
+    tests = table.notna().to_numpy().sum(axis=-1, keepdims=True)
+    return (table * np.broadcast_to(tests, table.shape)).clip(upper=1.0)

@@ -1,0 +1,123 @@
+"""A firm's return over several days, given a fall in the market, by simulating a DCC model."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from riskbook._inputs import Array, Data, Rng, check_between, check_count
+from riskbook.distributions import Empirical
+from riskbook.errors import InputError
+from riskbook.models._correlation import advance
+from riskbook.models._recursion import kernel
+from riskbook.models.dcc import DccFit
+
+PILOT = 2000  # paths that settle whether a market return is anywhere near its VaR
+FEWEST_TAIL_PATHS = 20
+
+
+@kernel
+def _totals(shocks: Array, theta: Array, variance: float) -> Array:
+    """The sum of each path's GJR returns. `shocks` has a row a day and a column a path."""
+    omega, gain, loss, beta = theta[0], theta[1], theta[2], theta[3]
+    totals, variances = np.zeros(shocks.shape[1]), np.full(shocks.shape[1], variance)
+    for day in range(len(shocks)):
+        for s in range(len(totals)):
+            z = shocks[day, s]
+            totals[s] += math.sqrt(variances[s]) * z
+            variances[s] = omega + (beta + (loss if z < 0 else gain) * z * z) * variances[s]
+    return totals
+
+
+@kernel
+def _firm_shocks(market: Array, own: Array, theta: Array, state: Array) -> Array:
+    """The firm's standardised returns along the market's paths, from Q = `state`."""
+    mean, a, b, paths = theta[0], theta[1], theta[2], market.shape[1]
+    q0, q1, q2 = np.full(paths, state[0]), np.full(paths, state[1]), np.full(paths, state[2])
+    out = np.empty(market.shape)
+    for day in range(len(market)):
+        for s in range(paths):
+            rho, z = q2[s] / math.sqrt(q0[s] * q1[s]), market[day, s]
+            out[day, s] = e = rho * z + math.sqrt(1 - rho * rho) * own[day, s]
+            q0[s], q1[s], q2[s] = advance((q0[s], q1[s], q2[s]), e, z, mean, a, b)
+    return out
+
+
+class LongRun:
+    """Simulated paths of `horizon` days, in whose worst share `alpha` the market is in crisis.
+
+    Brownlees and Engle (2017), "SRISK: A Conditional Capital Shortfall Measure of Systemic Risk",
+    with normal shocks. The shocks are drawn once, so firms and dates are compared on the same
+    ones. The market's paths do not depend on the firm, which is simulated only along the worst.
+    Returns are log returns, in percent unless `percent` is false.
+    """
+
+    def __init__(
+        self,
+        *,
+        horizon: int = 22,
+        alpha: float = 0.05,
+        paths: int = 100_000,
+        percent: bool = True,
+        rng: Rng = None,
+    ) -> None:
+        check_count("horizon", horizon)
+        check_between("alpha", alpha)
+        check_count("paths", paths, math.ceil(FEWEST_TAIL_PATHS / alpha))
+        self.horizon, self.alpha, self.paths, self.percent = horizon, alpha, paths, percent
+        generator = np.random.default_rng(rng)
+        self._market = generator.standard_normal((horizon, paths))
+        self._own = generator.standard_normal((horizon, round(alpha * paths)))
+        self._pilot = self._market[:, :PILOT].copy()
+        # Every firm in a panel asks about the same market.
+        self._crisis = lru_cache(4096)(self._find_crisis)
+        self._calm = lru_cache(65536)(self._find_calm)
+
+    def mes(self, fit: DccFit, returns: Data = None) -> pd.Series:
+        """`LRMES` = E[the firm's arithmetic return | crisis], with its simulation `std error`.
+
+        The paths start after the fit's sample, or after `returns` that follow it.
+        """
+        state = self._states(fit, fit._continued(returns)[0])[-1]
+        unit = 100 if self.percent else 1
+        outcomes = unit * np.expm1(self._firm_totals(fit._theta, state) / unit)
+        # The market's VaR is simulated too. Its error counts by the outcomes just inside the tail.
+        edge = outcomes[-len(outcomes) // 10 :].mean() - outcomes.mean()
+        variance = (outcomes.var() + (1 - self.alpha) * edge**2) / len(outcomes)
+        return pd.Series({"LRMES": outcomes.mean(), "std error": math.sqrt(variance)})
+
+    def _states(self, fit: DccFit, values: Array) -> Array:
+        """The two variances and Q, with a row for each day and the next."""
+        if not isinstance(fit, DccFit):
+            raise InputError(f"Long-run measures need a Dcc fit, not {type(fit).__name__}.")
+        variances, _, q = fit._filter(values)
+        return np.vstack([variances, q]).T.copy()
+
+    def _find_crisis(self, variance: float, *theta: float) -> tuple[float, NDArray[np.intp]]:
+        """The market's VaR over the horizon, and the paths at or below it, worst first."""
+        totals, size = _totals(self._market, np.array(theta), variance), self._own.shape[1]
+        worst = np.argpartition(totals, size - 1)[:size]
+        worst = worst[np.argsort(totals[worst])]
+        return float(totals[worst[-1]]), worst
+
+    def _find_calm(self, variance: float, *theta: float) -> float:
+        """A return six standard errors above the pilot's VaR."""
+        level = self.alpha + 6 * math.sqrt(self.alpha * (1 - self.alpha) / self._pilot.shape[1])
+        totals = _totals(self._pilot, np.array(theta), variance)
+        return Empirical(totals).quantile(level) if level < 1 else math.inf
+
+    def _firm_totals(self, theta: Array, state: Array) -> Array:
+        market = self._market.take(self._crisis(state[1], *theta[4:8])[1], axis=1)
+        shocks = _firm_shocks(market, self._own, theta[8:], state[2:])
+        return _totals(shocks, theta[:4], state[0])
+
+    def _violation(self, theta: Array, state: Array, firm: float, market: float) -> float:
+        """The share of crisis paths on which the firm does better, or 0 if there was no crisis."""
+        key = (state[1], *theta[4:8])
+        if market > self._calm(*key) or market > self._crisis(*key)[0]:
+            return 0.0
+        return float(np.mean(self._firm_totals(theta, state) > firm))

@@ -1,0 +1,129 @@
+"""Re-estimating any model as time passes, on all the days so far or on the latest ones."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskbook._inputs import Data, as_sample, check_count, day
+from riskbook.errors import FitError, FitWarning, InputError
+from riskbook.models.base import Fit, Model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Refit:
+    """One re-estimation, as of `date`. `held_out` has the returns after the sample, up to `date`.
+
+    When there is no estimate, `fit` is None and `note` says why. Otherwise `note` joins the
+    fit's own notes.
+    """
+
+    date: Hashable
+    fit: Fit | None
+    held_out: pd.Series | pd.DataFrame
+    note: str
+
+    def __repr__(self) -> str:
+        return f"{day(self.date)}: {self.fit or self.note}"
+
+
+def refits(
+    model: Model,
+    returns: Data,
+    *,
+    every: int | str = "M",
+    window: int | None = None,
+    minimum: int = 500,
+    holdout: int = 0,
+) -> Iterator[Refit]:
+    """Fit `model` again every so many days, or on the last day of each period ("W", "M", "Q", "Y").
+
+    A fit uses the last `window` days (rolling), or by default all of them (recursive), and the
+    first waits for `window` or `minimum` days. `holdout` keeps the latest days out of the sample,
+    to backtest on. A fit that fails does not stop the rest, and notes take the place of warnings.
+    """
+    data = _labelled(returns)
+    ends = _ends(data, every, window, minimum, holdout)
+    return (_refit(model, data, end, window, holdout) for end in ends)
+
+
+def rolling_forecast(
+    model: Model,
+    returns: Data,
+    *,
+    every: int | str = "M",
+    window: int | None = None,
+    minimum: int = 500,
+) -> pd.DataFrame:
+    """One-step forecasts for the days after the first of `refits`, each from the latest fit.
+
+    Where a fit fails, the one before it carries on, and a `FitWarning` says so.
+    """
+    data = _labelled(returns)
+    ends = [end for end in _ends(data, every, window, minimum, 0) if end < len(data)]
+    pieces, failures, latest, fitted_to = [], [], None, 0
+    for end, stop in zip(ends, [*ends[1:], len(data)], strict=False):
+        refit = _refit(model, data, end, window, 0)
+        if refit.fit is None:
+            failures.append(refit)
+        else:
+            latest, fitted_to = refit.fit, end
+        if latest is not None:
+            pieces.append(latest.forecast(data.iloc[fitted_to:stop]).iloc[end - fitted_to :])
+    if not ends:
+        raise InputError("Too few observations: no day is left to forecast after the first fit.")
+    if not pieces:
+        raise FitError(f"Every fit failed. The first, on {failures[0]}")
+    if failures:
+        message = f"{len(failures)} of {len(ends)} fits failed. The first, on {failures[0]}"
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return pd.concat(pieces)
+
+
+def _labelled(returns: Data) -> pd.Series | pd.DataFrame:
+    values = as_sample(returns, columns=None).values
+    if isinstance(returns, pd.Series | pd.DataFrame):
+        return returns
+    return pd.Series(values[:, 0]) if np.ndim(returns) == 1 else pd.DataFrame(values)
+
+
+def _ends(
+    data: pd.Series | pd.DataFrame, every: int | str, window: int | None, minimum: int, holdout: int
+) -> list[int]:
+    """How many days are known at each re-estimation."""
+    shortest = minimum if window is None else window
+    check_count("minimum" if window is None else "window", shortest)
+    check_count("holdout", holdout, 0)
+    first = shortest + holdout
+    if len(data) < first:
+        raise InputError(f"Too few observations: {len(data)}, and the first fit needs {first}.")
+    if not isinstance(every, str):
+        check_count("every", every)
+        return list(range(first, len(data) + 1, every))
+    if not isinstance(data.index, pd.DatetimeIndex):
+        raise InputError(f"every={every!r} needs dated returns. Give a number of days instead.")
+    try:
+        periods = data.index.tz_localize(None).to_period(every)
+    except ValueError:
+        raise InputError(
+            f"every must be a number or a period such as 'M', not {every!r}."
+        ) from None
+    ends = np.flatnonzero(~periods.duplicated(keep="last")) + 1
+    return ends[ends >= first].tolist()
+
+
+def _refit(
+    model: Model, data: pd.Series | pd.DataFrame, end: int, window: int | None, holdout: int
+) -> Refit:
+    split = end - holdout
+    date, held_out = data.index[end - 1], data.iloc[split:end]
+    try:
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            fit = model.fit(data.iloc[0 if window is None else split - window : split])
+    except (FitError, InputError) as error:
+        return Refit(date, None, held_out, str(error))
+    return Refit(date, fit, held_out, " ".join(fit.notes))
