@@ -20,8 +20,9 @@ def test_matches_a_plain_loop_with_numerical_derivatives(sp500):
     theta = fit.params.to_numpy()
     g = np.array([log_variance(theta + e) - log_variance(theta - e) for e in 1e-6 * np.eye(3)]).T
     g /= 2e-6
-    s = y[10:] ** 2 / np.exp(log_variance(theta)) - 1
-    n, excess = len(s), np.mean((s + 1) ** 2) - 1
+    s = y[10:] ** 2 / np.exp(log_variance(theta))
+    s -= s.mean()
+    n, excess = len(s), s.var()
     for lags in (1, 4):
         r = np.array([s[d:] @ s[:-d] / n for d in range(1, lags + 1)])
         c = np.array([s[:-d] @ g[d:] / n for d in range(1, lags + 1)])

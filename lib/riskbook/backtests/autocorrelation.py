@@ -18,10 +18,11 @@ NULL = "Squared residuals are not autocorrelated"
 def ljung_box(fit: VolatilityFit, lags: int = 5, *, skip: int = 0) -> Result:
     """n r′ V⁻¹ r with V = (κ − 1)² I − (κ − 1) C J⁻¹ C′, which is χ²(lags) under the null.
 
-    r holds the autocovariances of ε² − 1, κ is the mean of ε⁴, g = ∂ log σ²/∂θ, J is the mean of
-    g g′, and row d of C is the mean of (ε²[t−d] − 1) g′[t]. The first `skip` residuals are left
-    out. Carbon and Francq (2011), "Portmanteau Goodness-of-Fit Test for Asymmetric Power GARCH
-    Models". When V is not positive definite the correction is dropped, and the note says so.
+    With s = ε² less its mean, r holds the autocovariances of s and κ − 1 is its variance.
+    g = ∂ log σ²/∂θ, J is the mean of g g′, and row d of C is the mean of s[t−d] g′[t]. The first
+    `skip` residuals are left out. When V is not positive definite the correction is dropped, and
+    the note says so. Carbon and Francq (2011), "Portmanteau Goodness-of-Fit Test for Asymmetric
+    Power GARCH Models", centre ε² on 1, which is not its mean when a constraint binds.
     """
     n, r, variance, correction = _moments(fit, lags, skip)
     matrix, note = variance**2 * np.eye(lags) - variance * correction, ""
@@ -34,7 +35,7 @@ def ljung_box(fit: VolatilityFit, lags: int = 5, *, skip: int = 0) -> Result:
 def ljung_box_statistics(fit: VolatilityFit, lags: int, *, skip: int = 0) -> Array:
     """n r′ V⁻¹ r of `ljung_box` for 1, …, `lags` lags, from one pass over the residuals.
 
-    This is the formula as published: where V is not positive definite it can be negative.
+    The correction is never dropped: where V is not positive definite a value can be negative.
     """
     n, r, variance, correction = _moments(fit, lags, skip)
     return n * _nested_forms(variance**2 * np.eye(lags) - variance * correction, r)
@@ -52,7 +53,7 @@ def _moments(fit: VolatilityFit, lags: int, skip: int) -> tuple[int, Array, floa
     squares = fit._residuals[skip:] ** 2
     n = len(squares)
     check_lags(lags, n)
-    centred = squares - 1
+    centred = squares - squares.mean()
     lagged = np.zeros((lags, n))
     for d in range(1, lags + 1):
         lagged[d - 1, d:] = centred[:-d]
@@ -63,7 +64,7 @@ def _moments(fit: VolatilityFit, lags: int, skip: int) -> tuple[int, Array, floa
     # The ridge is for a fit without news, whose derivatives in omega and beta are collinear.
     information = information / np.outer(scale, scale) + 1e-12 * np.eye(len(scale))
     correction = cross @ np.linalg.solve(information, cross.T)
-    return n, lagged @ centred / n, float(squares @ squares / n - 1), correction
+    return n, lagged @ centred / n, float(centred @ centred / n), correction
 
 
 @njit(cache=True, error_model="numpy")
