@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from riskbook._inputs import Array, check_between
+from riskbook._inputs import Array, check_between, check_choice
 from riskbook.errors import InputError
 
 
@@ -19,15 +19,18 @@ class MovingSkewT:
     `dof` and `skew` each give the (a, b, c) of a state s[t] = a + b y[t−1] + c s[t−1]. The shape
     is L + (U − L)/(1 + exp(−s[t])), where (L, U) is its range. Model M4 of Jondeau and Rockinger
     (2003), "Conditional Volatility, Skewness, and Kurtosis: Existence, Persistence, and
-    Comovements". The shape needs the returns y, so pass this law to `Aparch.simulate`.
+    Comovements". With `driver="innovations"`, y/σ takes the place of the return y.
+    Pass this law to `Aparch.simulate`.
     """
 
     dof: tuple[float, float, float]
     skew: tuple[float, float, float]
     dof_range: tuple[float, float] = (2.0, 30.0)
     skew_range: tuple[float, float] = (-1.0, 1.0)
+    driver: str = "returns"
 
     def __post_init__(self) -> None:
+        check_choice("driver", self.driver, ("returns", "innovations"))
         for name, least, most in (("dof", 2, 1e6), ("skew", -1, 1)):
             state, bounds = getattr(self, name), getattr(self, f"{name}_range")
             if np.shape(state) != (3,) or not np.isfinite(state).all():
@@ -43,12 +46,18 @@ class MovingSkewT:
     ) -> Array:
         """Rows of returns, volatility, dof and skew, for APARCH with theta = (α₊, α₋, β)."""
         shape = np.array([(*self.dof, *self.dof_range), (*self.skew, *self.skew_range)], float)
-        return _path(intercept, theta, power, first, shape, rng)
+        return _path(intercept, theta, power, first, shape, self.driver == "returns", rng)
 
 
 @njit(cache=True, error_model="numpy")
 def _path(
-    intercept: Array, theta: Array, power: float, h: float, shape: Array, rng: np.random.Generator
+    intercept: Array,
+    theta: Array,
+    power: float,
+    h: float,
+    shape: Array,
+    by_returns: bool,
+    rng: np.random.Generator,
 ) -> Array:
     """Each draw's shape depends on the draw before, so they cannot be made together."""
     path = np.empty((4, len(intercept)))
@@ -67,6 +76,7 @@ def _path(
         path[0, t], path[1, t], path[2, t], path[3, t] = y, sigma, dof, skew
         news = y * y if power == 2 else abs(y) ** power
         h = intercept[t] + theta[1 if y < 0 else 0] * news + theta[2] * h
-        tail = shape[0, 0] + shape[0, 1] * y + shape[0, 2] * tail
-        tilt = shape[1, 0] + shape[1, 1] * y + shape[1, 2] * tilt
+        driver = y if by_returns else y / sigma
+        tail = shape[0, 0] + shape[0, 1] * driver + shape[0, 2] * tail
+        tilt = shape[1, 0] + shape[1, 1] * driver + shape[1, 2] * tilt
     return path

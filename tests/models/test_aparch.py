@@ -37,6 +37,14 @@ def test_volatility_follows_the_equation(sp500, power, initial):
     np.testing.assert_allclose(fit.volatility, volatility_by_loop(y, fit.params, power, start))
 
 
+def test_fixed_parameters_are_used_as_given(sp500):
+    y = sp500[:300].to_numpy()
+    fixed = rb.Aparch(initial=0).fix(y, PARAMS)
+    expected = volatility_by_loop(y, PARAMS.values(), 1, 0)
+    np.testing.assert_allclose(fixed.volatility, expected)
+    assert fixed.loss == pytest.approx(-stats.norm.logpdf(y, scale=expected).mean())
+
+
 def test_threshold_garch_agrees_with_arch(sp500):
     from arch import arch_model
 
@@ -83,13 +91,15 @@ def test_covariates_enter_a_day_late_and_are_recovered():
     np.testing.assert_allclose(fit.forecast_volatility(table[4900:]), expected[4900:], rtol=0.15)
 
 
-def test_the_moving_shape_follows_its_equation_and_governs_each_draw():
-    law = MovingSkewT(dof=(-1, -2, 0.6), skew=(-0.2, -2, 0.5))
+@pytest.mark.parametrize("driver", ["returns", "innovations"])
+def test_the_moving_shape_follows_its_equation_and_governs_each_draw(driver):
+    law = MovingSkewT(dof=(-1, -1, 0.6), skew=(-0.2, -2, 0.5), driver=driver)
     path = rb.Aparch().simulate(PARAMS, 3000, 0, law)
     y = path["returns"].to_numpy()
+    news = y if driver == "returns" else y / path["volatility"].to_numpy()
     tail, tilt = special.logit((path["dof"] - 2) / 28), special.logit((path["skew"] + 1) / 2)
-    np.testing.assert_allclose(tail[1:], -1 - 2 * y[:-1] + 0.6 * tail[:-1], atol=1e-6)
-    np.testing.assert_allclose(tilt[1:], -0.2 - 2 * y[:-1] + 0.5 * tilt[:-1], atol=1e-6)
+    np.testing.assert_allclose(tail[1:], -1 - news[:-1] + 0.6 * tail[:-1], atol=1e-6)
+    np.testing.assert_allclose(tilt[1:], -0.2 - 2 * news[:-1] + 0.5 * tilt[:-1], atol=1e-6)
     expected = volatility_by_loop(y, PARAMS.values(), 1, 1.0)
     np.testing.assert_allclose(path["volatility"][300:], expected[300:])
     ranks = [SkewT(dof, skew).cdf(value / sigma) for value, sigma, dof, skew in path.to_numpy()]

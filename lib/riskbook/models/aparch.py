@@ -65,15 +65,32 @@ class Aparch(VolatilityModel):
 
     def fit(self, returns: Data) -> VolatilityFit:
         """Estimate by Gaussian quasi-maximum likelihood."""
-        return self._fit(as_sample(returns, minimum=MINIMUM_OBSERVATIONS, varying=True), ())
+        sample, covariates = self._read(returns)
+        return self._started(sample)._estimate(sample, ("omega", *self._news, *covariates, "beta"))
 
-    def _fit(self, sample: Sample, covariates: tuple[str, ...]) -> VolatilityFit:
-        model = self
-        if self.initial == "sample":
-            # Fixed now, so that days added for a forecast cannot reach back to the start.
-            level = np.mean(np.abs(own(sample.values)) ** self.power)
-            model = replace(self, initial=float(level ** (1 / self.power)))
-        return model._estimate(sample, ("omega", *self._news, *covariates, "beta"))
+    def fix(self, returns: Data, params: Mapping[str, float]) -> VolatilityFit:
+        """The model on `returns` at the given parameters. Nothing is estimated."""
+        sample, covariates = self._read(returns)
+        self._checked(params, covariates)
+        names, model = ("omega", *self._news, *covariates, "beta"), self._started(sample)
+        theta = np.array([params[name] for name in names], dtype=float)
+        x, initial = model._regressors(sample.values)
+        variance = _recursion.recurse(x, theta, initial)[:-1] ** (2 / self.power)
+        loss = 0.5 * np.mean(np.log(2 * np.pi * variance) + own(sample.values) ** 2 / variance)
+        return VolatilityFit(
+            model=model, loss=float(loss), _sample=sample, _names=names, _theta=theta
+        )
+
+    def _read(self, returns: Data) -> tuple[Sample, tuple[str, ...]]:
+        """The sample, and the names of its covariates' coefficients."""
+        return as_sample(returns, minimum=MINIMUM_OBSERVATIONS, varying=True), ()
+
+    def _started(self, sample: Sample) -> Aparch:
+        """Turn "sample" into a number, so that days added for a forecast cannot change it."""
+        if self.initial != "sample":
+            return self
+        level = np.mean(np.abs(own(sample.values)) ** self.power)
+        return replace(self, initial=float(level ** (1 / self.power)))
 
     def _regressors(self, values: Array) -> tuple[Array, float]:
         y, news = own(values), len(self._news)
@@ -119,7 +136,7 @@ class Aparch(VolatilityModel):
         values = np.array([params[name] for name in order], dtype=float)
         if not (values[0] > 0 and values.min() >= 0 and values[3] < 1):
             raise InputError(
-                "To simulate, omega must be positive, the others not negative, and beta below 1."
+                "omega must be positive, the other parameters not negative, and beta below 1."
             )
         return float(values[0]), values[1:4], values[4:]
 
@@ -149,12 +166,11 @@ class AparchX(Aparch):
     model lags. The coefficient of the column "vix" is `pi_vix`.
     """
 
-    def fit(self, returns: Data) -> VolatilityFit:
-        """Estimate by Gaussian quasi-maximum likelihood."""
+    def _read(self, returns: Data) -> tuple[Sample, tuple[str, ...]]:
         sample = as_sample(returns, columns=None, minimum=MINIMUM_OBSERVATIONS, varying=True)
         if len(sample.names) < 2:
             raise InputError("AparchX needs a table of the returns and at least one covariate.")
-        return self._fit(sample, tuple(f"pi_{name}" for name in sample.names[1:]))
+        return sample, tuple(f"pi_{name}" for name in sample.names[1:])
 
     def _regressors(self, values: Array) -> tuple[Array, float]:
         x, initial = super()._regressors(values)
