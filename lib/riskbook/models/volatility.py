@@ -141,6 +141,14 @@ class VolatilityFit(Fit):
 
     model: VolatilityModel
 
+    def _mean(self, values: Array) -> Array:
+        """The conditional mean on each day and the next."""
+        return np.zeros(len(values) + 1)
+
+    def _mean_gradient(self, values: Array) -> Array:
+        """Its derivatives in theta, a row a day."""
+        return np.zeros((len(values) + 1, len(self._theta)))
+
     def _volatility(self, values: Array) -> Array:
         x, initial = self.model._regressors(values)
         return _recursion.recurse(x, self._theta, initial) ** (1 / self.model._power)
