@@ -17,6 +17,7 @@ from riskbook.errors import FitError, FitWarning, InputError
 Paths = Mapping[Hashable, Array]
 
 MINIMUM_OBSERVATIONS = 100
+NEXT = pd.Index(["next"])  # built once: it costs more than a short forecast
 
 
 class Model(ABC):
@@ -97,7 +98,7 @@ class Fit(ABC):
         """The sample joined to `returns`, with the rows of a path to keep and their labels."""
         sample = self._sample
         if returns is None:
-            return sample.values, slice(self.nobs, None), pd.Index(["next"])
+            return sample.values, slice(self.nobs, None), NEXT.copy()
         if isinstance(returns, pd.DataFrame) and set(sample.names) <= set(returns.columns):
             returns = returns[list(sample.names)]
         later = as_sample(returns, columns=len(sample.names))
