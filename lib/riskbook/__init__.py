@@ -4,15 +4,18 @@ from riskbook import backtests, data, distributions, measures
 from riskbook._version import __version__
 from riskbook.errors import DataWarning, FitError, FitWarning, InputError, RiskbookError
 from riskbook.models.aparch import Aparch, AparchX
+from riskbook.models.ar_garch import ArGarch
 from riskbook.models.base import Fit
 from riskbook.models.bivariate import ConstantCovariance, JointForecast
 from riskbook.models.dcc import Dcc
 from riskbook.models.garch import Garch
 from riskbook.models.refitting import refits, rolling_forecast
+from riskbook.models.spillover import SpilloverGarch
 
 __all__ = [
     "Aparch",
     "AparchX",
+    "ArGarch",
     "ConstantCovariance",
     "DataWarning",
     "Dcc",
@@ -23,6 +26,7 @@ __all__ = [
     "InputError",
     "JointForecast",
     "RiskbookError",
+    "SpilloverGarch",
     "__version__",
     "backtests",
     "data",

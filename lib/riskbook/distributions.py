@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from riskbook._bivariate_normal import BivariateNormal
+from riskbook._bivariate_student import BivariateStudent
 from riskbook._inputs import Array, Data, Rng, as_sample, check_between
 from riskbook._moving_skew_t import MovingSkewT
 from riskbook._weighted_chi_square import WeightedChiSquare
@@ -18,6 +19,7 @@ from riskbook.errors import FitError
 
 __all__ = [
     "BivariateNormal",
+    "BivariateStudent",
     "Empirical",
     "Law",
     "MovingSkewT",

@@ -7,6 +7,7 @@ import pytest
 import riskbook as rb
 
 MODELS = [
+    rb.ArGarch(),
     rb.Aparch(),
     rb.Aparch(power=1.5, stationary=True, initial="sample"),
     rb.Garch(),

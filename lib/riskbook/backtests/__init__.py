@@ -34,6 +34,7 @@ from riskbook.backtests.systemic import (
     long_run_violations,
     mes_tests,
 )
+from riskbook.backtests.systemicity import systemicity
 
 __all__ = [
     "Result",
@@ -61,6 +62,7 @@ __all__ = [
     "ljung_box_statistics",
     "long_run_violations",
     "mes_tests",
+    "systemicity",
     "tail_copula",
     "tail_portmanteau",
     "tail_statistics",

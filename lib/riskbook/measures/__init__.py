@@ -2,9 +2,11 @@
 
 from riskbook.measures.capital import ses, srisk
 from riskbook.measures.long_run import LongRun
+from riskbook.measures.residual import ResidualCoVaR
 
 __all__ = [
     "LongRun",
+    "ResidualCoVaR",
     "ses",
     "srisk",
 ]
