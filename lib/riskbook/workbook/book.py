@@ -1,0 +1,317 @@
+"""A notebook's one handle on the workbook: data, simulations, exhibits, verdicts and claims."""
+
+from __future__ import annotations
+
+import math
+import re
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from riskbook import data, montecarlo
+from riskbook._atomic import write_atomically
+from riskbook._inputs import check_choice
+from riskbook.data import catalogue, files
+from riskbook.errors import InputError
+from riskbook.workbook import figures, reads, show, tables, text, verdicts
+from riskbook.workbook.context import Context
+from riskbook.workbook.progress import Progress
+from riskbook.workbook.project import Notebook
+from riskbook.workbook.record import Record
+from riskbook.workbook.results import Run
+from riskbook.workbook.verdicts import Cell, Key
+
+T = TypeVar("T")
+ByCell: TypeAlias = T | Callable[[str, str, str], T]
+
+
+def _at(option: ByCell[T], key: Key) -> T:
+    return option(*key) if callable(option) else option
+
+
+class Book:
+    """Made once, after the parameters cell: `book = Book("hoga/simulation", globals())`.
+
+    `design` gives the paper's own value of each parameter that defines its experiment. When the
+    notebook has another value, its cells are `not comparable`. `paper_replications` is the
+    number behind the printed simulation tables.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        namespace: Mapping[str, Any],
+        *,
+        design: Mapping[str, Any] | None = None,
+        paper_replications: int | None = None,
+    ) -> None:
+        self._context = context = Context.current()
+        name = context.notebook or name
+        source = Notebook(name, context.root / "notebooks" / f"{name}.ipynb")
+        declared = source.parameters if source.path.is_file() else {}
+        values = {key: declared[key].check(namespace[key]) for key in declared if key in namespace}
+        self._namespace, self._paper_replications = namespace, paper_replications
+        self._record = Record(source.name, values)
+        self._folder = (context.staging / source.name).parent
+        self._published = verdicts.read_published(source.path.with_name("published.csv"))
+        self._incomparable = ""
+        self._display_prefix = uuid.uuid4().hex
+        figures.use_style()
+        if context.runner:
+            reads.watch(context.staging, ignoring=context.run)
+        changed = [
+            f"{key} = {namespace[key]} (the paper: {printed})"
+            for key, printed in (design or {}).items()
+            if not np.array_equal(namespace[key], printed)
+        ]
+        if changed:
+            self._incomparable = f"The design is not the paper's: {'; '.join(changed)}."
+            self._notice("Changed design", self._incomparable)
+        self._save()
+
+    def _save(self) -> None:
+        self._record.save(self._context.staging)
+
+    def _notice(self, title: str, words: str) -> None:
+        self._record.notices.append(f"{title}. {words}")
+        show.markdown(f"> **{title}.** {text.markdown(words)}", kind="notice")
+        self._save()
+
+    @property
+    def run(self) -> Run:
+        """The saved results of the notebooks that have finished, for a report to draw on."""
+        return Run(self._context.run)
+
+    def has(self, data_set: str) -> bool:
+        """Whether a data set of the catalogue is there."""
+        return catalogue.data_set(data_set).available()
+
+    def load(self, data_set: str, table: str = "returns") -> pd.DataFrame:
+        """`riskbook.data.load`, with the files' checksums kept for the manifest."""
+        values = data.load(data_set, table)
+        paths = catalogue.data_set(data_set).paths()
+        self._record.data |= {name: files.checksum(path) for name, path in paths.items()}
+        self._save()
+        return values
+
+    def read(self, file: str | Path, **options: Any) -> pd.DataFrame:
+        """`riskbook.data.read`. It shows how the file was read; later tables have no verdicts."""
+        returns = data.read(file, **options)  # type: ignore[attr-defined]
+        path = Path(file).expanduser()
+        parts = sorted(path.iterdir()) if path.is_dir() else [path]
+        self._record.data |= {part.name: files.checksum(part) for part in parts if part.is_file()}
+        self._published = {}
+        self._notice("Your data", f"The results are for {path.name}, and have no verdicts.")
+        show.markdown("\n".join(f"- {text.markdown(x)}" for x in returns.attrs.get("account", [])))
+        return returns
+
+    def stand_in(self, description: str, *, download: bool = True) -> None:
+        """Say that the data are not the paper's. Later exhibits are labelled and not comparable.
+
+        `download=False` is for data that the download would not bring.
+        """
+        self._incomparable = f"Stand-in data: {description.rstrip('.')}."
+        remedy = f" `{files.DOWNLOAD_COMMAND}` fetches the full data." * download
+        self._record.notices.append(self._incomparable)
+        show.markdown(f"> **Stand-in data.** {text.markdown(description)}{remedy}", kind="notice")
+        self._save()
+
+    def simulate(
+        self, function: Callable[..., Any], /, *, replications: int | None = None, **grid: Any
+    ) -> montecarlo.Draws:
+        """`montecarlo.simulate` with the notebook's `seed` and `replications`, and checkpoints."""
+        count = self._parameter("replications") if replications is None else replications
+        return self._compute(function, grid, count, self._parameter("seed"))
+
+    def map(self, function: Callable[..., Any], /, **grid: Any) -> montecarlo.Draws:
+        """Call `function(**design)` once for each design, such as each stock of a panel."""
+        return self._compute(function, grid, 1, None)
+
+    def _parameter(self, name: str) -> int:
+        if name not in self._namespace:
+            raise InputError(f"To simulate, the parameters cell must set `{name}`.")
+        return self._namespace[name]
+
+    def _compute(
+        self, function: Callable[..., Any], grid: dict[str, Any], count: int, seed: int | None
+    ) -> montecarlo.Draws:
+        context, task = self._context, getattr(function, "__name__", "simulation")
+        with Progress(task.replace("_", " "), context) as progress:
+            draws = montecarlo.simulate(
+                function,
+                grid,
+                replications=count,
+                seed=seed,
+                jobs=context.jobs,
+                scheduler=context.scheduler,
+                checkpoints=context.run / "checkpoints",
+                progress=progress,
+            )
+        errors, attempted = draws.failures["error"], count * len(draws.designs)
+        tally = self._record.failures.setdefault(task, {"failed": 0, "attempted": 0})
+        tally["failed"] += len(errors)
+        tally["attempted"] += attempted
+        if len(errors):
+            cause = text.markdown(errors.mode()[0])
+            self.say(f"{len(errors):,} of {attempted:,} runs failed. The commonest cause: {cause}")
+        self._save()
+        return draws
+
+    def table(
+        self,
+        name: str,
+        values: Any,
+        *,
+        caption: str,
+        kind: ByCell[str] = "estimate",
+        reading: ByCell[str] = "",
+        comparable: ByCell[bool] = True,
+        hit: ByCell[float] = 1.0,
+        paper_replications: int | None = None,
+        digits: int | None = None,
+        note: str = "",
+    ) -> None:
+        """Show and save a table, and score the cells that published.csv has under `name`.
+
+        `values` is a frame (index: row, or panel and row), an `Estimate` of one, or a dict from
+        (panel, row, column) to numbers or `Estimate`s. `kind` selects the tolerance, and `hit` is
+        the size of one hit in a "count". These options and `reading` and `comparable` may be
+        functions of (panel, row, column). Captions, labels and notes are plain text.
+        """
+        self._check_name(name, self._record.figures)
+        printed = self._published.get(name, {})
+        theirs = paper_replications or self._paper_replications
+        cells, words, shortfall = [], {}, (0, 0)
+        for key, entry in tables.entries(values):
+            simulated = isinstance(entry, montecarlo.Estimate)
+            number, spelt = tables.as_number(entry.value if simulated else entry)
+            cell = Cell(*key, number, float(entry.se) if simulated else math.nan)
+            if spelt is not None:
+                words[key] = spelt
+            if simulated:
+                shortfall = max(shortfall, (entry.missing, entry.replications))
+            if key in printed:
+                check_choice("kind", _at(kind, key), verdicts.KINDS)
+                cell = replace(cell, published=printed[key], reading=_at(reading, key))
+                if self._incomparable or not _at(comparable, key):
+                    why = self._incomparable or "Not computed on the paper's data or design."
+                    cell = replace(cell, verdict="not comparable", note=why)
+                else:
+                    counts = (
+                        (entry.replications, theirs or entry.replications) if simulated else None
+                    )
+                    verdict = verdicts.judge(cell, _at(kind, key), printed, counts, _at(hit, key))
+                    cell = replace(cell, verdict=verdict)
+            cells.append(cell)
+        if len({cell.key for cell in cells}) < len(cells):
+            raise InputError(f"Two cells of {name} have the same panel, row and column.")
+        failed = "Up to {:,} of {:,} replications gave no value and are left out."
+        notes = (note, self._incomparable, failed.format(*shortfall) * bool(shortfall[0]))
+        self._put(tables.Table(name, caption, cells, words, digits, tuple(filter(None, notes))))
+
+    def _put(self, table: tables.Table, **options: Any) -> None:
+        self._record.tables[table.name] = table
+        if table.name not in self._record.figures:
+            write_atomically(self._folder / f"{table.name}.csv", table.to_csv())
+        write_atomically(self._folder / f"{table.name}.tex", table.to_latex())
+        self._save()
+        show.table(table, self._record.name, f"{self._display_prefix}-{table.name}", **options)
+
+    def _check_name(self, name: str, taken: Iterable[str]) -> None:
+        if not re.fullmatch(r"[a-z0-9_]+", name):
+            raise InputError(f"An exhibit's name has only a-z, 0-9 and _, unlike {name!r}.")
+        if name in taken and name not in self._published:
+            raise InputError(f"A table and a figure cannot both be named {name}.")
+
+    def _saved_table(self, name: str) -> tables.Table:
+        if name not in self._record.tables:
+            hint = text.suggestion(name, self._record.tables)
+            raise InputError(f"This notebook has shown no table named {name}. {hint}")
+        return self._record.tables[name]
+
+    def cells(self, name: str) -> pd.DataFrame:
+        """The scored cells of a table, by (panel, row, column): published, ours, se, verdict.
+
+        For showing why a cell differs. No estimate may depend on what this returns.
+        """
+        scored = [cell for cell in self._saved_table(name).cells if cell.published]
+        rows = [(*c.key, float(c.published), c.ours, c.se, c.verdict) for c in scored]
+        fields = ["panel", "row", "column", "published", "ours", "se", "verdict"]
+        numbers = dict.fromkeys(fields[3:6], float)
+        return pd.DataFrame(rows, columns=fields).astype(numbers).set_index(fields[:3])
+
+    def explain(self, name: str, note: str, *, where: Any) -> None:
+        """Turn `differs` into `explained` for the cells that the notebook has shown the cause of.
+
+        `where` is a computed boolean Series indexed like `cells`, or a function of
+        (panel, row, column), or one computed truth value for the whole table.
+        """
+        self._annotate(name, where, verdict="explained", note=note)
+
+    def tried(self, name: str, note: str, *, where: Any = True) -> None:
+        """Say what was tried for the cells that still differ."""
+        self._annotate(name, where, note=note)
+
+    def _annotate(self, name: str, where: Any, **changes: Any) -> None:
+        def chosen(key: Key) -> bool:
+            return where.get(key, False) if isinstance(where, pd.Series) else _at(where, key)
+
+        table = self._saved_table(name)
+        cells = [
+            replace(cell, **changes) if cell.verdict == "differs" and chosen(cell.key) else cell
+            for cell in table.cells
+        ]
+        self._put(replace(table, cells=cells), update=True)
+
+    def figure(self, name: str, figure: Figure, values: Any, *, caption: str, alt: str) -> None:
+        """Show and save a figure, with the plotted `values` (a frame) as its CSV."""
+        self._check_name(name, self._record.tables)
+        caption = f"{caption.rstrip('.')}. {self._incomparable}".strip()
+        figures.save(figure, pd.DataFrame(values), self._folder / name)
+        self._record.figures[name] = {"caption": caption, "alt": alt}
+        self._save()
+        show.figure(self._folder / f"{name}.png", self._record.name, caption, alt)
+
+    def compare(self, name: str, groups: Mapping[str, pd.DataFrame], *, caption: str) -> None:
+        """A figure of ours against printed, with a panel for each titled selection of `cells`."""
+        scored = {title: cells for title, cells in groups.items() if len(cells)}
+        if scored:
+            alt = "Scatter plots of our values against the printed ones, with the diagonal."
+            values = pd.concat(scored, names=["group"])
+            self.figure(
+                name, figures.ours_against_printed(scored), values, caption=caption, alt=alt
+            )
+
+    def claim(self, claim: str, holds: bool, evidence: str) -> None:
+        """Check one of the paper's conclusions. `holds` and `evidence` are computed."""
+        evidence = f"{evidence.rstrip('.')}. {self._incomparable}".strip()
+        if self._published:
+            self._record.claims[claim] = {"holds": bool(holds), "evidence": evidence}
+            self._save()
+        outcome = "✓ Holds" if holds else "✗ Does not hold"
+        self.say(f"**{outcome}:** {text.markdown(claim.rstrip('.'))}. {text.markdown(evidence)}")
+
+    def note(self, title: str, body: str, *, erratum: bool = False) -> None:
+        """An entry for the report's page of errata and reading notes. `body` is Markdown.
+
+        An erratum is what the printed numbers prove; the rest is how we read the paper.
+        """
+        self._record.notes[title] = {"text": body, "erratum": bool(erratum)}
+        self._save()
+        lead = "Erratum" if erratum else "How we read it"
+        show.markdown(f"**{lead}: {text.markdown(title)}.** {body}", kind="note", title=title)
+
+    def say(self, markdown: str) -> None:
+        """Show a computed sentence. Pass a user's names through `literal` first."""
+        show.markdown(markdown)
+
+    @staticmethod
+    def literal(words: object) -> str:
+        """`words` escaped, so that Markdown shows them as they are."""
+        return text.markdown(words)

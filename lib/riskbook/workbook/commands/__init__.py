@@ -1,0 +1,1 @@
+"""The commands. Each module has `register(commands)`, and imports heavy packages late."""

@@ -1,0 +1,88 @@
+"""`riskbook run` and `riskbook list`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from riskbook._inputs import check_count
+from riskbook.data import files
+from riskbook.workbook import profiles, project
+from riskbook.workbook.results import Run
+
+FRONT_PAGE = "reports/summary"
+
+
+def register(commands: Any) -> None:
+    """Add the parsers."""
+    parser = commands.add_parser("run", help="run notebooks, then write the scorecard and report")
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help="a folder or a notebook; none means all")
+    add("--profile", default="quick", help="smoke, quick (the default) or paper")
+    add("--params", type=Path, metavar="FILE", help="a YAML file that overrides the profile")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="overrides both")
+    add("--data", metavar="DIR", help="the folder of the full data sets (also RISKBOOK_DATA)")
+    add("--out", type=Path, metavar="DIR", help="the run folder (default: outputs/PROFILE)")
+    add("--jobs", type=int, metavar="N", help="workers (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run replications on this dask cluster")
+    add("--force", action="store_true", help="also run notebooks whose inputs have not changed")
+    add("--no-report", action="store_true", help="stop after the scorecard")
+    parser.set_defaults(action=run)
+
+    parser = commands.add_parser("list", help="the notebooks, with their parameters")
+    parser.add_argument("names", nargs="*", metavar="NAME", help="a folder or a notebook")
+    parser.set_defaults(action=list_notebooks)
+
+
+def run(options: argparse.Namespace) -> int:
+    """Check everything that the user gave, and only then start."""
+    import joblib
+
+    from riskbook._engine import workers
+    from riskbook.workbook.runner import Runner, locked
+
+    root = project.find_root()
+    chosen = project.notebooks(root, options.names)
+    values = profiles.resolve(root, chosen, options.profile, options.params, options.set)
+    jobs = joblib.cpu_count() if options.jobs is None else options.jobs
+    check_count("--jobs", jobs)
+    if files.chosen_folder(options.data):
+        os.environ["RISKBOOK_DATA"] = str(files.data_folder(options.data))
+    if options.scheduler:
+        with workers.connect(options.scheduler) as client:
+            print(f"Connected to {len(client.nthreads())} workers at {options.scheduler}.")
+    out = (options.out or root / "outputs" / options.profile).expanduser().absolute()
+
+    # Reports that are in the run already would otherwise go on showing the old numbers.
+    for report in [] if options.no_report else project.notebooks(root):
+        shown = report.name == FRONT_PAGE or (out / f"{report.name}.ipynb").is_file()
+        if report.folder == project.REPORTS and shown and report.name not in values:
+            chosen.append(report)
+            values |= profiles.resolve(root, [report], options.profile, None, [])
+
+    with locked(out):
+        runner = Runner(root, out, options.profile, jobs, options.scheduler, options.force)
+        runner.execute(chosen, values)
+        counts = Run(out).verdicts()
+        if len(counts):
+            counts.loc["all"] = counts.sum()
+            print(f"\n{counts.rename_axis(None).to_string()}\n")
+        for name, error in runner.errors.items():
+            print(f"riskbook: {name} failed {error}", file=sys.stderr)
+        print(f"Scorecard: {out / 'scorecard.csv'}")
+    if not runner.errors:
+        return 0
+    return 2 if runner.mistakes == set(runner.errors) else 1
+
+
+def list_notebooks(options: argparse.Namespace) -> int:
+    """Print each notebook with its parameters and their defaults."""
+    for notebook in project.notebooks(project.find_root(), options.names):
+        print(f"{notebook.name}: {notebook.title}")
+        for parameter in notebook.parameters.values():
+            setting = f"{parameter.name} = {parameter.default!r}"
+            print(f"    {setting:<32}  {parameter.meaning}".rstrip())
+    return 0

@@ -1,0 +1,101 @@
+"""A notebook's parameters: how its `parameters` cell declares them, and how values are checked.
+
+Each line is `name = literal  # meaning`. The comment may end in a range, `; in (0, 0.5]`, or in
+choices, `; one of a, b`. For a list these hold for each element.
+"""
+
+from __future__ import annotations
+
+import ast
+import math
+import re
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import yaml
+
+from riskbook.errors import InputError
+
+RANGE = re.compile(r"\bin ([\[(])\s*(-?[\d.e_-]+|-inf),\s*(-?[\d.e_-]+|inf)\s*([\])])\s*$")
+CHOICES = re.compile(r"\bone of (.+)$")
+SHARED_RANGES = {"seed": "in [0, inf)", "replications": "in [2, inf)"}
+KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+ACCEPTED = {bool: bool, int: Integral, float: Real, str: str}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A declared parameter. Its default gives its type; with None, any type will do."""
+
+    name: str
+    default: Any
+    meaning: str
+
+    def parse(self, written: str) -> Any:
+        """The value of `--set name=written`."""
+        if isinstance(self.default, str):
+            return written
+        listed = isinstance(self.default, list | tuple) and not written.startswith("[")
+        try:
+            return yaml.safe_load(f"[{written}]" if listed else written)
+        except yaml.YAMLError:
+            raise InputError(f"The value of {self.name} cannot be read: {written}") from None
+
+    def check(self, value: Any) -> Any:
+        """`value` in the declared type, or an error that says what is allowed."""
+        if not isinstance(self.default, list | tuple):
+            return self._check_one(value, self.default)
+        values = list(value) if isinstance(value, list | tuple) else [value]
+        if self.default and not values:
+            raise InputError(f"{self.name} must list at least one value.")
+        example = max(self.default, key=lambda item: isinstance(item, float), default=None)
+        return [self._check_one(item, example) for item in values]
+
+    def _check_one(self, value: Any, example: Any) -> Any:
+        kind = type(example)
+        if kind is str and not isinstance(value, str | list | dict | bool | None):
+            value = str(value)  # YAML takes 2016 for a number and 2016-12-31 for a date
+        if kind is float and isinstance(value, str) and re.fullmatch(r"-?[\d.]+e-?\d+", value):
+            value = float(value)  # and 1e-3 for text
+        if kind in KINDS:
+            if not isinstance(value, ACCEPTED[kind]) or isinstance(value, bool) != (kind is bool):
+                raise InputError(f"{self.name} must be {KINDS[kind]}, not {value!r}.")
+            value = kind(value)
+        if isinstance(value, float) and not math.isfinite(value):
+            raise InputError(f"{self.name} must be a finite number, not {value!r}.")
+        limits = RANGE.search(self.meaning) or RANGE.search(SHARED_RANGES.get(self.name, ""))
+        if limits and isinstance(value, int | float):
+            low, high = float(limits[2]), float(limits[3])
+            above = value >= low if limits[1] == "[" else value > low
+            below = value <= high if limits[4] == "]" else value < high
+            if not (above and below):
+                raise InputError(f"{self.name} must be {limits[0].strip()}, not {value!r}.")
+        choices = CHOICES.search(self.meaning)
+        if choices and isinstance(value, str) and value not in choices[1].split(", "):
+            raise InputError(f"{self.name} must be {choices[0]}, not {value!r}.")
+        return value
+
+
+def declared(source: str) -> dict[str, Parameter]:
+    """The parameters in the source of a `parameters` cell."""
+    lines, found = source.splitlines(), {}
+    try:
+        statements = ast.parse(source).body
+    except SyntaxError as error:
+        raise InputError(f"line {error.lineno} of the parameters cell: {error.msg}.") from None
+    for node in statements:
+        try:
+            if not isinstance(node, ast.Assign | ast.AnnAssign) or node.value is None:
+                raise ValueError
+            default = ast.literal_eval(node.value)
+        except ValueError:
+            raise InputError(
+                f"line {node.lineno} of the parameters cell is not `name = plain value`."
+            ) from None
+        name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
+        after = lines[(node.end_lineno or node.lineno) - 1].encode()[node.end_col_offset :].decode()
+        above = lines[node.lineno - 2] if node.lineno > 1 else ""
+        comment = after.strip() or (above if above.startswith("#") else "")
+        found[name] = Parameter(name, default, comment.removeprefix("#").strip())
+    return found

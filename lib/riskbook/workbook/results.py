@@ -1,0 +1,105 @@
+"""A run folder, read back: its scorecard, claims, manifest and exhibits."""
+
+from __future__ import annotations
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from riskbook.errors import InputError
+from riskbook.workbook.project import reading_order
+from riskbook.workbook.record import FORMAT, SUFFIX, Record
+from riskbook.workbook.text import suggestion
+from riskbook.workbook.verdicts import SYMBOLS
+
+KEYS = ["paper", "exhibit", "panel", "row", "column"]
+SCORECARD = [*KEYS, "published", "ours", "se", "verdict", "reading", "note"]
+CLAIMS = ["paper", "claim", "holds", "evidence"]
+
+
+def read_records(folder: Path) -> dict[str, Record]:
+    """The record of each notebook that has finished in a run folder, in reading order."""
+    tops = [
+        p for p in folder.glob("[!.]*") if p.is_dir() and p.name not in ("checkpoints", "report")
+    ]
+    paths = [*folder.glob(f"*{SUFFIX}"), *(p for top in tops for p in top.rglob(f"*{SUFFIX}"))]
+    records = {record.name: record for record in map(Record.load, paths)}
+    return {name: records[name] for name in sorted(records, key=reading_order)}
+
+
+class Run:
+    """The results in a run folder. In a notebook, `book.run` is the current one."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+
+    def _file(self, name: str) -> Path:
+        if not (self.folder / name).is_file():
+            raise InputError(f"{self.folder} has no {name}. Make it with `riskbook run`.")
+        return self.folder / name
+
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        """The parameters, versions, data checksums, timings and failures."""
+        path = self._file("manifest.json")
+        try:
+            manifest = json.loads(path.read_text(encoding="utf-8-sig"))
+            newer = manifest["format"] > FORMAT
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{path} is damaged. `riskbook run` writes it again.") from None
+        if newer:
+            raise InputError(f"{path} is from a newer riskbook. Upgrade to read it.")
+        return manifest
+
+    def _read(self, name: str, columns: list[str], numbers: list[str]) -> pd.DataFrame:
+        path = self._file(name)
+        try:
+            table = pd.read_csv(path, dtype=str, keep_default_na=False)[columns]
+            for column in numbers:
+                table[column] = [float(value or "nan") for value in table[column]]
+        except (ValueError, KeyError):
+            raise InputError(f"{path} is damaged. `riskbook run` writes it again.") from None
+        return table
+
+    @property
+    def scorecard(self) -> pd.DataFrame:
+        """One row for each printed cell."""
+        return self._read("scorecard.csv", SCORECARD, ["published", "ours", "se"])
+
+    @property
+    def claims(self) -> pd.DataFrame:
+        """One row for each of the papers' conclusions that was checked."""
+        claims = self._read("claims.csv", CLAIMS, [])
+        return claims.assign(holds=claims["holds"].str.lower() == "true")
+
+    def verdicts(self) -> pd.DataFrame:
+        """How many cells have each verdict, by paper, and how many are scored under a reading."""
+        cells = self.scorecard
+        flags = {verdict: cells["verdict"] == verdict for verdict in SYMBOLS}
+        flags["under a reading"] = cells["reading"] != ""
+        return pd.DataFrame(flags).groupby(cells["paper"], sort=False).sum()
+
+    @cached_property
+    def _records(self) -> dict[str, Record]:
+        return read_records(self.folder)
+
+    def show(self, exhibit: str) -> None:
+        """Show a saved table or figure, such as "hoga/table_4", in a report."""
+        from riskbook.workbook import show
+
+        owners = {
+            f"{record.name.rpartition('/')[0]}/{name}".lstrip("/"): record
+            for record in self._records.values()
+            for name in [*record.tables, *record.figures]
+        }
+        if exhibit not in owners:
+            hint = suggestion(exhibit, owners) if owners else "Run its notebook first."
+            raise InputError(f"This run has no exhibit named {exhibit}. {hint}")
+        record, name = owners[exhibit], exhibit.rpartition("/")[2]
+        if name in record.figures:
+            show.figure(self.folder / f"{exhibit}.png", record.name, **record.figures[name])
+        if name in record.tables:
+            show.table(record.tables[name], record.name)

@@ -1,0 +1,78 @@
+"""Keeping text as text in Markdown, LaTeX and CSV, and suggesting the name that was meant."""
+
+from __future__ import annotations
+
+import csv
+import difflib
+import io
+import math
+import re
+from collections.abc import Iterable
+
+LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "\n": " ",
+    "′": "$'$",
+    "−": "$-$",
+    "ο": "o",
+}
+SYMBOLS = {
+    "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "varepsilon", "η": "eta",
+    "θ": "theta", "ι": "iota", "κ": "kappa", "λ": "lambda", "μ": "mu", "ν": "nu", "ξ": "xi",
+    "π": "pi", "ρ": "rho", "σ": "sigma", "τ": "tau", "φ": "phi", "χ": "chi", "ω": "omega",
+    "Δ": "Delta", "Σ": "Sigma", "Φ": "Phi", "≤": "leq", "≥": "geq", "≈": "approx", "≠": "neq",
+    "∞": "infty", "→": "to", "√": "surd",
+}  # fmt: skip
+LATEX |= {character: f"$\\{name}$" for character, name in SYMBOLS.items()}
+LATEX |= {character: f"$_{digit}$" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+LATEX |= {"₊": "$_+$", "₋": "$_-$"}
+# Beyond ASCII, what pdfLaTeX sets with no package. The rest is spelt out, so the file compiles.
+TYPESETTABLE = re.compile(r"[ -~¡-ª¬-º¼-ÏÑ-ÝßÀ-Ïà-ïñ-ýÿĆćČčĚěŁłŃńŘřŚśŠšŹ-ž–—‘’“”…€]")
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
+FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+
+
+def markdown(text: object) -> str:
+    """`text` as Markdown that shows it literally, on one line."""
+    line = " ".join(str(text).split())
+    escaped = re.sub(r"[\\`*_{}\[\]<>&$#|~!@^]|^[-+=:%(]", lambda m: f"&#{ord(m[0])};", line)
+    return re.sub(r"^(\d+)([.)])(?= |$)", r"\1\\\2", escaped)
+
+
+def latex(text: object) -> str:
+    """`text` as LaTeX that shows it literally."""
+    return "".join(
+        LATEX.get(c) or (c if TYPESETTABLE.match(c) else f"(U+{ord(c):04X})") for c in str(text)
+    )
+
+
+def csv_field(value: object) -> object:
+    """A value as a saved CSV holds it. A quote leads text that a spreadsheet would evaluate."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else value
+    risky = isinstance(value, str) and FORMULA_START.match(value) and not NUMBER.fullmatch(value)
+    return f"'{value}" if risky else value
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """Rows as CSV in which no field is a formula."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(csv_field, row) for row in rows)
+    return buffer.getvalue()
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known`, or all of them."""
+    names = sorted(set(known))
+    nearest = difflib.get_close_matches(wrong, names, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {nearest[0]}?"
+    return f"The choices are: {', '.join(names) or 'none'}."

@@ -1,0 +1,1 @@
+# Every exhibit, with few replications. These are the notebooks' own defaults.
