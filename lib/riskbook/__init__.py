@@ -2,6 +2,7 @@
 
 from riskbook import backtests, data, distributions, measures
 from riskbook._version import __version__
+from riskbook.backtests.table import backtest
 from riskbook.errors import DataWarning, FitError, FitWarning, InputError, RiskbookError
 from riskbook.models.aparch import Aparch, AparchX
 from riskbook.models.ar_garch import ArGarch
@@ -28,6 +29,7 @@ __all__ = [
     "RiskbookError",
     "SpilloverGarch",
     "__version__",
+    "backtest",
     "backtests",
     "data",
     "distributions",

@@ -3,6 +3,7 @@
 from riskbook.backtests.autocorrelation import ljung_box, ljung_box_statistics
 from riskbook.backtests.calibration import des_regression, dq_regression
 from riskbook.backtests.comparison import diebold_mariano
+from riskbook.backtests.confidence_set import model_confidence_set
 from riskbook.backtests.coverage import (
     binomial,
     binomial_in_distress,
@@ -15,9 +16,16 @@ from riskbook.backtests.cumulative import (
     cumulative_independence,
     cumulative_violations,
 )
+from riskbook.backtests.duration import duration
 from riskbook.backtests.dynamic_quantile import dynamic_quantile
 from riskbook.backtests.result import Result
 from riskbook.backtests.scoring import fz0_loss, tick_loss
+from riskbook.backtests.shortfall import (
+    acerbi_szekely,
+    du_escanciano,
+    du_escanciano_conditional,
+    mcneil_frey,
+)
 from riskbook.backtests.specification import (
     functional_law,
     functional_portmanteau,
@@ -39,6 +47,11 @@ from riskbook.backtests.systemicity import systemicity
 __all__ = [
     "Result",
     "adjusted_level",
+from riskbook.backtests.traffic_light import traffic_light
+
+__all__ = [
+    "Result",
+    "acerbi_szekely",
     "binomial",
     "binomial_in_distress",
     "bonferroni",
@@ -50,6 +63,9 @@ __all__ = [
     "des_regression",
     "diebold_mariano",
     "dq_regression",
+    "du_escanciano",
+    "du_escanciano_conditional",
+    "duration",
     "dynamic_quantile",
     "early_warning",
     "functional_law",
@@ -63,8 +79,11 @@ __all__ = [
     "long_run_violations",
     "mes_tests",
     "systemicity",
+    "mcneil_frey",
+    "model_confidence_set",
     "tail_copula",
     "tail_portmanteau",
     "tail_statistics",
     "tick_loss",
+    "traffic_light",
 ]
