@@ -43,15 +43,12 @@ from riskbook.backtests.systemic import (
     mes_tests,
 )
 from riskbook.backtests.systemicity import systemicity
-
-__all__ = [
-    "Result",
-    "adjusted_level",
 from riskbook.backtests.traffic_light import traffic_light
 
 __all__ = [
     "Result",
     "acerbi_szekely",
+    "adjusted_level",
     "binomial",
     "binomial_in_distress",
     "bonferroni",
@@ -77,10 +74,10 @@ __all__ = [
     "ljung_box",
     "ljung_box_statistics",
     "long_run_violations",
-    "mes_tests",
-    "systemicity",
     "mcneil_frey",
+    "mes_tests",
     "model_confidence_set",
+    "systemicity",
     "tail_copula",
     "tail_portmanteau",
     "tail_statistics",

@@ -34,7 +34,8 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "mac-roman")
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+GUESSED = "(a guess)"
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a\0]")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})(\d+)"[^<>]*(?<!/)>')
 
 
@@ -134,11 +135,10 @@ def grids(data: bytes, options: Options) -> list[Grid]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _sheets(data, options.sheet)
     text, encoding = _decoded(data, options.encoding)
-    if "\0" in text[:10_000].rstrip("\0") or text.lstrip()[:9].lower().startswith(
-        ("<!doctype", "<html", "<?xml", "{", "[{", "%pdf")
-    ):
+    markup = text[:1000].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "{", "[{"))
+    if markup or len(re.findall("[\x01-\x08]", text[:10_000])) > 5:
         raise NoTable("It is not a table of text or a workbook. Save it as CSV or xlsx.")
-    text = _INVISIBLE.sub("", text.rstrip("\0")).replace("\r\n", "\n").replace("\r", "\n")
+    text = _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(options.separator or "")
     separator = separator or options.separator or _separator(text[:300_000])
     if len(separator) > 1 and separator not in SPACES:
@@ -169,8 +169,12 @@ def _decoded(data: bytes, encoding: str | None) -> tuple[str, str]:
     try:
         return data.decode("utf-8"), "UTF-8"
     except UnicodeError:
-        page = max(CODE_PAGES, key=known_words)
-        return data.decode(page, "replace"), f"{page} (a guess; see --encoding if names look wrong)"
+        text = data.decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 4 * damaged:
+        return text, "UTF-8 (with stray bytes)"
+    page = max(CODE_PAGES, key=known_words)
+    return data.decode(page, "replace"), f"{page} {GUESSED}"
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -148,7 +148,7 @@ def _chosen(table: Table, labels: dict[int, str], account: list[str]) -> dict[in
         return titles if several else {j: table.owners.get(j) or labels[j] for j in asked}
     if not table.owners and not any(owner_and_field(label)[1] for label in labels.values()):
         check_size(series=len(labels))
-    numeric = {j: label for j, label in labels.items() if _holds_values(table, j)}
+    numeric = {j: label for j, label in labels.items() if table.holds_values(j)}
     chosen = _best_fields(table, numeric) or {
         j: f"{table.owners.get(j, '')} {label}".strip()
         for j, label in numeric.items()
@@ -167,19 +167,6 @@ def _chosen(table: Table, labels: dict[int, str], account: list[str]) -> dict[in
     if unused:
         account.append(f"Columns left out: {listed(dict.fromkeys(labels[j] for j in unused))}.")
     return chosen
-
-
-def _holds_values(table: Table, j: int) -> bool:
-    """Whether a column has numbers other than a count of the rows. A price column must."""
-    if meaning(table.labels[j]) in USABLE:
-        return bool(table.sample(j))
-    if meaning(table.labels[j]) == "date" or not table.is_numeric(j):
-        return False
-    start = table.grid.column(j, table.rows[:50]).tolist()
-    if j == 0 and all(cell.isdecimal() and len(cell) < 10 for cell in start):
-        unnamed = table.labels[j] in ("column 1", "Unnamed: 0", "index")
-        return not unnamed and set(np.abs(np.diff([int(cell) for cell in start]))) != {1}
-    return True
 
 
 def _best_fields(table: Table, labels: dict[int, str]) -> dict[int, str]:

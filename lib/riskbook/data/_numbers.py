@@ -33,7 +33,8 @@ _DIGITS = {
     )
     for mark, group in (".,", ",.")
 }
-_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009", "--   ")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009", "--   ") | _FULL_WIDTH
 _BARE = {".": str.maketrans("", "", ",'’ "), ",": str.maketrans(",", ".", ".'’ ")}
 ENOUGH_VOTES = 200
 

@@ -67,14 +67,12 @@ def _kind(column: Column) -> str | None:
     said_returns = field in ("return", "change")
     if len(x) < 2 or x.min() == x.max() or words(column.label) == ["rf"]:
         return "returns" if said_returns else None
-    wanders = len(x) >= 20 and _persistence(x) > 0.7
     if x.min() < 0:
-        if said_returns or column.percent_signs or (not wanders and (x < 0).mean() > 0.1):
-            if not wanders:
-                return "returns"
-            doubt = "has negative values but moves like a level, not like returns"
-        else:
-            return "prices"
+        if not (said_returns or column.percent_signs or (x < 0).mean() > 0.1):
+            return "prices"  # and the negative one will be refused, by its line
+        if len(x) < 20 or _persistence(x) < 0.7:
+            return "returns"
+        doubt = "has negative values but moves like a level, not like returns"
     elif column.percent_signs or said_returns:
         if len(x) < 10 and x.max() < 0.5:
             return "returns"

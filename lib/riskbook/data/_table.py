@@ -27,7 +27,7 @@ from riskbook.data._options import (
     option,
     quoted,
 )
-from riskbook.data._words import FIELDS, meaning, words
+from riskbook.data._words import FIELDS, USABLE, meaning, words
 from riskbook.errors import InputError
 
 HEADER_ROWS = 5
@@ -78,6 +78,18 @@ class Table:
         """Whether a column is meant to hold numbers."""
         sample = self.sample(j)
         return bool(sample) and 2 * sum(map(is_number, sample)) >= len(sample)
+
+    def holds_values(self, j: int) -> bool:
+        """Whether a column has numbers other than a count of the rows. A price column must."""
+        if meaning(self.labels[j]) in USABLE:
+            return bool(self.sample(j))
+        if meaning(self.labels[j]) == "date" or not self.is_numeric(j):
+            return False
+        start = self.grid.column(j, self.rows[:50]).tolist()
+        if j == 0 and all(cell.isdecimal() and len(cell) < 10 for cell in start):
+            unnamed = self.labels[j] in ("column 1", "Unnamed: 0", "index")
+            return not unnamed and set(np.abs(np.diff([int(cell) for cell in start]))) != {1}
+        return True
 
     def numbers(self, j: int) -> Array:
         """The values of a column."""

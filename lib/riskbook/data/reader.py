@@ -13,9 +13,18 @@ import pandas as pd
 
 from riskbook._inputs import day
 from riskbook.data._flaws import flaws, frequency
-from riskbook.data._grid import contents
+from riskbook.data._grid import GUESSED, contents
 from riskbook.data._layout import Column, columns
-from riskbook.data._options import WARNING, NoTable, Options, check_size, counted, listed, quoted
+from riskbook.data._options import (
+    WARNING,
+    NoTable,
+    Options,
+    check_size,
+    counted,
+    listed,
+    option,
+    quoted,
+)
 from riskbook.data._returns import percent_returns
 from riskbook.data._table import Table, tables
 from riskbook.data._words import meaning
@@ -51,7 +60,8 @@ def read(path: str | Path, **options: Any) -> pd.DataFrame:
         else:
             series, _ = _file(contents(place), chosen, account, alone=True)
         frame = _joined(series, account)
-    return with_account(frame, account)
+    frame.attrs["account"] = published(account)
+    return frame
 
 
 def located(path: str | Path) -> Path:
@@ -75,18 +85,17 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path.name or path}: {error}") from None
 
 
-def with_account(frame: pd.DataFrame, account: list[str]) -> pd.DataFrame:
-    """Attach the account, warnings last. It is kept short, since pandas copies it at every step."""
+def published(account: list[str]) -> list[str]:
+    """The account, with its warnings last and raised. It is cut short: pandas copies it often."""
     lines = list(dict.fromkeys(account))
+    decisions = [line for line in lines if not line.startswith(WARNING)]
     alarms = [line for line in lines if line.startswith(WARNING)]
-    frame.attrs["account"] = []
-    for part in ([line for line in lines if not line.startswith(WARNING)], alarms):
+    for part, prefix in ((decisions, ""), (alarms, WARNING)):
         if len(part) > MOST_LINES:
-            part[MOST_LINES - 2 : -1] = [f"... and {len(part) - MOST_LINES + 1:,} more lines."]
-        frame.attrs["account"] += part
+            part[MOST_LINES - 2 : -1] = [f"{prefix}{len(part) - MOST_LINES + 1:,} more such lines."]
     for alarm in alarms:
         warnings.warn(alarm.removeprefix(WARNING), DataWarning, stacklevel=3)
-    return frame
+    return decisions + alarms
 
 
 def _file(
@@ -97,6 +106,11 @@ def _file(
     for table in tables(data, options, account):
         own = columns(table, account)
         account.extend(_absences(table, own))
+        if GUESSED in table.grid.source and (odd := [c.name for c in own if _is_strange(c.name)]):
+            account.append(
+                f"{WARNING}the encoding is a guess. If {listed(odd, 3)} is garbled, "
+                f"name the right one with {option('encoding', 'NAME')}."
+            )
         found += own
     names = {name.lower() for column in found for name in (column.name, column.label)}
     matched = {name for name in options.columns if name.lower() in names}
@@ -107,6 +121,10 @@ def _file(
     if wanted := {name.lower() for name in matched} - labels:
         found = [column for column in found if column.name.lower() in wanted]
     return (percent_returns(found, options, account) if found else []), matched
+
+
+def _is_strange(name: str) -> bool:
+    return not name.isascii() and not meaning(name)
 
 
 def _absences(table: Table, found: list[Column]) -> Iterator[str]:

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskbook as rb
+
+DATES = pd.bdate_range("2021-01-04", periods=200, name="date")
+RNG = np.random.default_rng(0)
+SIGMA = pd.Series(RNG.uniform(0.8, 1.6, 200), DATES)
+Y, VAR, ES = SIGMA * RNG.standard_normal(200), -2.33 * SIGMA, -2.67 * SIGMA
+PIT = (Y / SIGMA).rank() / 201
+
+pytestmark = pytest.mark.filterwarnings("error::riskbook.DataWarning")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(columns, alpha=0.01, **options):
+        pd.DataFrame(columns).to_csv(tmp_path / "file.csv")
+        return rb.data.read_forecasts(tmp_path / "file.csv", alpha=alpha, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(("sign", "word"), [(1, "negative"), (-1, "positive")])
+@pytest.mark.parametrize(("unit", "name"), [(1, "percent"), (0.01, "decimals"), (1e6, "money")])
+def test_any_sign_and_unit(read, sign, word, unit, name):
+    found = read({"P&L": unit * Y, "VaR": sign * unit * VAR, "ES": sign * unit * ES})
+    np.testing.assert_allclose(found.returns, unit * Y)
+    np.testing.assert_allclose(found.models["VaR"], unit * np.column_stack([VAR, ES]))
+    assert f"as a {word} number" in found.account[-1]
+    assert name in found.account[-1]
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        ("VaR_garch", "ES_garch", "pit_garch", "VaR_hs"),
+        ("GARCH VaR 99%", "GARCH Expected Shortfall (99%)", "GARCH PIT", "HS VaR 99%"),
+        ("garchVaR", "garchES", "garchPIT", "HSVaR"),
+        ("var1", "cvar1", "pit1", "var2"),
+        ("VAR_0.01_A", "ES_0.01_A", "PIT_A", "VAR_0.01_B"),
+    ],
+)
+def test_columns_are_paired_by_their_headers(read, headers):
+    found = read(
+        {"ret": Y, "variance": SIGMA, **dict(zip(headers, (VAR, ES, PIT, 2 * VAR), strict=True))}
+    )
+    assert list(found.models) == [headers[0], headers[3]]
+    np.testing.assert_allclose(found.models[headers[0]], np.column_stack([VAR, ES, PIT]))
+    assert list(found.models[headers[3]]) == ["VaR"]
+
+
+def test_only_the_level_asked_for_is_read(read):
+    columns = {"pnl": Y, "VaR95": VAR / 2, "VaR99": VAR, "ES97.5": ES}
+    assert {name: list(own) for name, own in read(columns).models.items()} == {"VaR99": ["VaR"]}
+    with pytest.raises(rb.InputError, match="check --alpha"):
+        read(columns, alpha=0.025)
+
+
+def test_a_long_table_and_a_column_of_losses(read):
+    parts = [
+        pd.DataFrame({"model": name, "Loss": -Y, "VaR": -k * VAR})
+        for k, name in enumerate(["hs", "mc"], 1)
+    ]
+    found = read(pd.concat(parts))
+    np.testing.assert_allclose(found.returns, Y)
+    np.testing.assert_allclose(found.models["mc"]["VaR"], 2 * VAR)
+
+
+def test_var_in_percent_beside_decimal_returns(read):
+    with pytest.warns(rb.DataWarning, match="multiplied by 0.01"):
+        found = read({"return": Y / 100, "VaR": VAR})
+    np.testing.assert_allclose(found.models["VaR"]["VaR"], VAR / 100)
+    with pytest.warns(rb.DataWarning, match="--scale"):
+        read({"pnl": Y * 1e6, "VaR": VAR})
+    np.testing.assert_allclose(
+        read({"pnl": Y * 1e6, "VaR": VAR}, scale=1e6).models["VaR"]["VaR"], VAR * 1e6
+    )
+
+
+def test_a_forecast_dated_when_it_was_made_is_warned_of(read):
+    made = -2.33 * np.sqrt((Y**2).ewm(alpha=0.06).mean())
+    with pytest.warns(rb.DataWarning, match="dated when it was made"):
+        read({"return": Y, "VaR": made})
+    read({"return": Y, "VaR": made.shift()})
+
+
+def test_what_the_headers_leave_open_must_be_named(read):
+    columns = {"actual P&L": Y, "hypothetical P&L": Y / 2, "limit": VAR, "tail": ES}
+    with pytest.raises(rb.InputError, match="--returns"):
+        read(columns)
+    with pytest.raises(rb.InputError, match="--var"):
+        read(columns, returns="actual P&L")
+    found = read(columns, returns="actual P&L", var="limit", es="tail")
+    np.testing.assert_allclose(found.models["limit"]["ES"], ES)
+    with pytest.raises(rb.InputError, match="sign convention"):
+        read({"return": Y, "VaR": VAR * np.sign(Y)})
