@@ -8,6 +8,7 @@ from riskbook.models.aparch import Aparch, AparchX
 from riskbook.models.ar_garch import ArGarch
 from riskbook.models.base import Fit
 from riskbook.models.bivariate import ConstantCovariance, JointForecast
+from riskbook.models.caviar import Caviar
 from riskbook.models.dcc import Dcc
 from riskbook.models.garch import Garch
 from riskbook.models.refitting import refits, rolling_forecast
@@ -17,6 +18,7 @@ __all__ = [
     "Aparch",
     "AparchX",
     "ArGarch",
+    "Caviar",
     "ConstantCovariance",
     "DataWarning",
     "Dcc",

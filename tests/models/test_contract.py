@@ -10,6 +10,7 @@ MODELS = [
     rb.ArGarch(),
     rb.Aparch(),
     rb.Aparch(power=1.5, stationary=True, initial="sample"),
+    rb.Caviar(absolute=True, starts=3),
     rb.Garch(),
     rb.Garch(asymmetric=True, innovations="skew-t"),
 ]

@@ -19,6 +19,7 @@ from riskbook.backtests.cumulative import (
 from riskbook.backtests.duration import duration
 from riskbook.backtests.dynamic_quantile import dynamic_quantile
 from riskbook.backtests.result import Result
+from riskbook.backtests.same_day import same_day_coverage, same_day_dq, same_day_wald
 from riskbook.backtests.scoring import fz0_loss, tick_loss
 from riskbook.backtests.shortfall import (
     acerbi_szekely,
@@ -77,6 +78,9 @@ __all__ = [
     "mcneil_frey",
     "mes_tests",
     "model_confidence_set",
+    "same_day_coverage",
+    "same_day_dq",
+    "same_day_wald",
     "systemicity",
     "tail_copula",
     "tail_portmanteau",
