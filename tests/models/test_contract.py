@@ -7,6 +7,13 @@ import pytest
 import riskbook as rb
 
 MODELS = [
+    rb.ArmaGarch(max_order=1),
+    rb.GarchCaviar(),
+    rb.GarchFz(),
+    rb.GasOneFactor(starts=1),
+    rb.GasTwoFactor(starts=1),
+    rb.Hybrid(starts=1),
+    rb.RollingWindow(),
     rb.ArGarch(),
     rb.Aparch(),
     rb.Aparch(power=1.5, stationary=True, initial="sample"),
