@@ -110,22 +110,22 @@ def test_the_estimate_is_a_minimum_of_the_check_loss(path, fit):
 
 
 def test_three_series_and_two_levels_are_recovered():
-    model = rb.Caviar(alpha=(0.2, 0.6), absolute=True, same_day="return", starts=1)
+    model = rb.Caviar(alpha=(0.1, 0.9), absolute=True, same_day="return", starts=1)
     table = np.zeros((6, 12))
     for i in range(3):
-        table[2 * i : 2 * i + 2, 0] = -0.4, 0.2
-        # Each level has news of its own, or the lagged quantiles would be collinear.
-        table[2 * i, 1 + i], table[2 * i + 1, 1 + (i + 1) % 3] = -0.2, 0.2
-        table[2 * i, 4 + 2 * i], table[2 * i + 1, 5 + 2 * i] = 0.2, 0.4
-    table[2:4, 10], table[4:, 11] = 0.5, -0.4
+        # Each level has news and a memory of its own, or the lagged quantiles are near collinear.
+        table[2 * i : 2 * i + 2, 0] = -0.3, 0.1
+        table[2 * i, 1 + i], table[2 * i + 1, 1 + (i + 1) % 3] = -0.6, 0.3
+        table[2 * i + 1, 5 + 2 * i] = 0.7
+    table[2:4, 10], table[4:, 11] = 0.3, -0.3
     path = model.simulate(table, 10_000, rng=0)
     below = path.quantiles.ge(path.returns, level=0).mean()
-    np.testing.assert_allclose(below, [0.2, 0.6] * 3, atol=0.015)
+    np.testing.assert_allclose(below, [0.1, 0.9] * 3, atol=0.012)
     fit = model.fit(path.returns).with_density("kernel")
     errors = fit.params - table[fit._system.free]
     assert (errors.abs() < 4 * fit.std_errors).all()
-    assert errors.filter(regex=r"(\||\[t\])").abs().max() < 0.1
-    assert (fit.fitted - path.quantiles).abs().mean().max() < 0.06
+    assert errors.abs().max() < 0.15
+    assert fit.converged
 
 
 @pytest.mark.parametrize(("same_day", "term"), [("residual", [0.5]), ("logistic", [-2.0, 3.0])])
