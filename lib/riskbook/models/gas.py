@@ -64,9 +64,9 @@ class GasModel(FzModel):
             return kind._loss_at(point, data)
 
         smoothed = self._smoothed(self._smooth_filter(y), centre, y, scale)
-        # The last stage needs a point at which the true recursion is admissible.
+        # Smoothing changes the model, and can end where the true loss is worse than at the start.
         retreat = (centre + share * (smoothed - centre) for share in np.linspace(1, 0, 11))
-        points = [next((point for point in retreat if math.isfinite(loss(point))), centre)]
+        points = [next((point for point in retreat if loss(point) < loss(centre)), centre)]
         points += [_evolve(loss, centre, width, route) for route in range(self.starts)]
         return [kind._descent(point, 0.1 * width, data, 1e-6, 10_000) for point in points]
 
