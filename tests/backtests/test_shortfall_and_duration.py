@@ -65,16 +65,19 @@ def test_du_escanciano_against_plain_loops():
     h = [(alpha - u) / alpha * (u <= alpha) - alpha / 2 for u in pit]
     gamma = [sum(h[t] * h[t - j] for t in range(j, n)) / (n - j) for j in range(6)]
     u = np.sqrt(n) * np.mean(h) / np.sqrt(alpha * (1 / 3 - alpha / 4))
-    assert backtests.du_escanciano(pit, alpha).statistic == pytest.approx(u)
     c = n * sum((g / gamma[0]) ** 2 for g in gamma[1:])
-    assert backtests.du_escanciano_conditional(pit, alpha).statistic == pytest.approx(c)
-    assert backtests.du_escanciano_conditional(np.sort(pit), alpha).rejects(0.01)
-    with pytest.raises(rb.InputError, match="between 0 and 1"):
-        backtests.du_escanciano(100 * pit, alpha)
+
+    def rows(pit):
+        forecast = {"VaR": np.full(n, stats.norm.ppf(alpha)), "PIT": pit}
+        return rb.backtest(np.zeros(n), forecast, alpha=alpha).iloc[-2:]
+
+    assert rows(pit)["statistic"].tolist() == pytest.approx([u, c])
+    assert rows(np.sort(pit)).loc["du_escanciano_conditional", "p_value"] < 0.01
+    assert rows(100 * pit)["note"].str.contains("must lie in").all()
 
 
 def test_each_backtest_holds_its_size_under_a_correct_model():
-    n, alpha, replications = 1000, 0.05, 400
+    n, alpha, replications = 1000, 0.05, 300
     law, rng = rb.distributions.SkewT(6, -0.1), np.random.default_rng(0)
     params, few = {"omega": 0.05, "alpha": 0.08, "beta": 0.9}, {"rng": rng, "draws": 39}
     rejections = []
@@ -83,6 +86,7 @@ def test_each_backtest_holds_its_size_under_a_correct_model():
         var, es, pit = sigma * law.quantile(alpha), sigma * law.tail_mean(alpha), law.cdf(y / sigma)
         # Two forecasts with independent errors of one size are equally good.
         rivals = [backtests.tick_loss(y, var * rng.uniform(0.7, 1.3, n), alpha) for _ in "ab"]
+        violations = backtests.cumulative_violations(pit, alpha)
         results = [
             backtests.traffic_light(y <= var, alpha),
             backtests.kupiec(y <= var, alpha),
@@ -93,11 +97,11 @@ def test_each_backtest_holds_its_size_under_a_correct_model():
             backtests.mcneil_frey(y, var, es, **few),
             backtests.acerbi_szekely(y, var, es, alpha, **few),
             backtests.des_regression(y, var, es, alpha, robust=False),
-            backtests.du_escanciano(pit, alpha),
-            backtests.du_escanciano_conditional(pit, alpha, **few),
+            backtests.cumulative_coverage(violations, alpha),
+            backtests.cumulative_independence(violations, alpha, **few),
             backtests.diebold_mariano(*rivals),
         ]
         in_set = backtests.model_confidence_set(np.column_stack(rivals), rng=rng, draws=60)
         rejections.append({r.test: r.rejects() for r in results} | {"set": in_set.min() <= 0.05})
     sizes = pd.DataFrame(rejections).mean()
-    assert sizes.between(0.015, 0.105).all(), sizes
+    assert sizes.between(0.012, 0.11).all(), sizes

@@ -23,8 +23,6 @@ from riskbook.backtests.same_day import same_day_coverage, same_day_dq, same_day
 from riskbook.backtests.scoring import fz0_loss, tick_loss
 from riskbook.backtests.shortfall import (
     acerbi_szekely,
-    du_escanciano,
-    du_escanciano_conditional,
     mcneil_frey,
 )
 from riskbook.backtests.specification import (
@@ -61,8 +59,6 @@ __all__ = [
     "des_regression",
     "diebold_mariano",
     "dq_regression",
-    "du_escanciano",
-    "du_escanciano_conditional",
     "duration",
     "dynamic_quantile",
     "early_warning",

@@ -8,13 +8,15 @@ its mean is α/2 and its variance α(1/3 − α/4). That holds for ES (Du and Es
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numba import njit
 
-from riskbook._inputs import Array, Data, Sample, as_sample, check_between, check_count
+from riskbook._inputs import Array, Data, Rng, Sample, as_sample, check_between, check_count
 from riskbook.backtests._hac import long_run_variance
+from riskbook.backtests._simulated import simulated_p_value
 from riskbook.backtests.result import Result, chi_square, not_computed, two_sided_normal
 from riskbook.errors import InputError
 
@@ -51,15 +53,28 @@ def cumulative_coverage(violations: Data, alpha: float, *, hac_lags: int | None 
     return coverage(test, values, alpha, long_run_variance(values - values.mean(), hac_lags).item())
 
 
-def cumulative_independence(violations: Data, alpha: float, *, lags: int = 5) -> Result:
+def cumulative_independence(
+    violations: Data, alpha: float, *, lags: int = 5, draws: int | None = None, rng: Rng = 0
+) -> Result:
     """IND = n Σ ρ[j]² over the first `lags` autocorrelations of H about α/2, which is χ²(lags).
 
+    That law rejects too often when violations are few. With `draws`, the p-value is simulated.
     Du and Escanciano (2017), "Backtesting Expected Shortfall: Accounting for Tail Risk".
     """
     check_between("alpha", alpha)
     check_count("lags", lags)
     values = _within_unit_interval(violations, "violations").values
-    return box_pierce("cumulative_independence", values, alpha, lags)
+    result = box_pierce("cumulative_independence", values, alpha, lags)
+    if draws is None or not result.computed:
+        return result
+    generator = np.random.default_rng(rng)
+
+    def simulate(count: int) -> Array:
+        paths = np.maximum(1 - generator.random((count, len(values))) / alpha, 0.0)
+        return np.nan_to_num([box_pierce("", path, alpha, lags).statistic for path in paths])
+
+    p_value = simulated_p_value(result.statistic, simulate, draws, len(values))
+    return replace(result, p_value=p_value)
 
 
 def _within_unit_interval(data: Data, what: str) -> Sample:

@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 
-from riskbook._inputs import Array, Data, Rng, aligned, as_sample, check_between, check_count, day
+from riskbook._inputs import Array, Data, Rng, aligned, check_between
 from riskbook.backtests._simulated import simulated_p_value
-from riskbook.backtests.result import Result, not_computed, two_sided_normal
+from riskbook.backtests.result import Result, not_computed
 from riskbook.backtests.scoring import check_shortfall
-from riskbook.errors import InputError
 
 FEWEST_HITS = 5
 
@@ -69,64 +68,7 @@ def acerbi_szekely(
     return Result("acerbi_szekely", 1 - total / (n * alpha), p_value, null, note)
 
 
-def du_escanciano(pit: Data, alpha: float) -> Result:
-    """U = √n (mean of H − α/2)/√(α (1/3 − α/4)), standard normal in large samples.
-
-    H = max(α − u, 0)/α is the cumulative violation, and `pit` holds u, the forecast probability of
-    a return below the day's. Du and Escanciano (2017), "Backtesting Expected Shortfall: Accounting
-    for Tail Risk".
-    """
-    violations = _cumulative_violations(_probabilities(pit), alpha)
-    n = len(violations)
-    statistic = math.sqrt(n / (alpha * (1 / 3 - alpha / 4))) * (violations.mean() - alpha / 2)
-    note = "Few hits are expected, so the normal p-value is rough." if n * alpha < 5 else ""
-    null = f"Cumulative violations average {alpha / 2:g}."
-    return two_sided_normal("du_escanciano", statistic, null, note)
-
-
-def du_escanciano_conditional(
-    pit: Data, alpha: float, *, lags: int = 5, rng: Rng = 0, draws: int = 999
-) -> Result:
-    """C = n Σ ρ²[j] over `lags` autocorrelations of H − α/2, with H as in `du_escanciano`.
-
-    Its χ² law rejects too often when hits are few, so the p-value is simulated from uniform PITs.
-    """
-    test, null = "du_escanciano_conditional", "Cumulative violations are not autocorrelated."
-    check_count("lags", lags)
-    violations = _cumulative_violations(_probabilities(pit), alpha)
-    n, generator = len(violations), np.random.default_rng(rng)
-    if n <= 2 * lags or np.count_nonzero(violations) < 2:
-        return not_computed(test, null, f"It needs 2 hits and more than {2 * lags} days.")
-
-    def box_pierce(h: Array) -> Array:
-        x = h - alpha / 2
-        products = [np.vecdot(x[..., j:], x[..., : n - j]) / (n - j) for j in range(lags + 1)]
-        ratio = n * np.square(products[1:]).sum(axis=0) / products[0] ** 2
-        return np.where(np.count_nonzero(h, axis=-1) < 2, 0.0, ratio)
-
-    def simulate(count: int) -> Array:
-        return box_pierce(_cumulative_violations(generator.random((count, n)), alpha))
-
-    statistic = float(box_pierce(violations))
-    return Result(test, statistic, simulated_p_value(statistic, simulate, draws, n), null)
-
-
 def _checked(returns: Data, var: Data, es: Data) -> tuple[Array, Array, Array]:
     y, v, e = aligned(returns=returns, **{"VaR forecasts": var, "ES forecasts": es})
     check_shortfall(v, e)
     return y.values, v.values, e.values
-
-
-def _probabilities(pit: Data) -> Array:
-    sample = as_sample(pit, what="PITs")
-    if (outside := np.abs(sample.values - 0.5) > 0.5).any():
-        at = int(outside.argmax())
-        raise InputError(
-            f"A PIT lies between 0 and 1, and is {sample.values[at]:g} at {day(sample.index[at])}."
-        )
-    return sample.values
-
-
-def _cumulative_violations(pit: Array, alpha: float) -> Array:
-    check_between("alpha", alpha)
-    return np.maximum(alpha - pit, 0.0) / alpha

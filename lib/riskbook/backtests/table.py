@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from riskbook._inputs import Data, Rng, as_sample, check_between, day
-from riskbook.backtests import shortfall
+from riskbook.backtests import cumulative, shortfall
 from riskbook.backtests.calibration import des_regression
 from riskbook.backtests.comparison import diebold_mariano
 from riskbook.backtests.confidence_set import FEWEST_DAYS, model_confidence_set
@@ -168,9 +168,10 @@ def _tests(days: pd.DataFrame, alpha: float, rng: Rng) -> Iterator[Result]:
         tests["des"] = partial(des_regression, *tail, alpha, robust=False)
     if "PIT" in days:
         pit = days["PIT"].dropna()
-        tests["du_escanciano"] = partial(shortfall.du_escanciano, pit, alpha)
-        tests["du_escanciano_conditional"] = partial(
-            shortfall.du_escanciano_conditional, pit, alpha, rng=rng
+        violations = partial(cumulative.cumulative_violations, pit, alpha)
+        tests["du_escanciano"] = lambda: cumulative.cumulative_coverage(violations(), alpha)
+        tests["du_escanciano_conditional"] = lambda: cumulative.cumulative_independence(
+            violations(), alpha, draws=999, rng=rng
         )
     for test, run in tests.items():
         yield _attempt(test, run)
