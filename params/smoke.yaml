@@ -16,4 +16,8 @@
 
 
 # your_data
+your_data/risk_report:
+  sample_start: 2019
+  detailed: 1
+  refits: 1
 

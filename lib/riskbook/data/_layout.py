@@ -12,7 +12,7 @@ import pandas as pd
 from riskbook._inputs import day
 from riskbook.data._options import check_size, counted, listed, option, quoted
 from riskbook.data._table import Table
-from riskbook.data._words import FIELDS, USABLE, meaning, owner_and_field
+from riskbook.data._words import FIELDS, USABLE, meaning, owner_and_field, tidy
 from riskbook.errors import InputError
 
 
@@ -131,7 +131,7 @@ def row_groups(table: Table, key: int | None, name: int | None) -> dict[str, np.
     check_size(series=len(distinct))
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     days = table.dates.to_numpy()
-    titles = [names[rows[days[rows].argmax()]] or keys[rows[0]] for rows in groups]
+    titles = [tidy(names[rows[days[rows].argmax()]] or keys[rows[0]]) for rows in groups]
     count = Counter(titles)
     return {
         title if count[title] == 1 else f"{title} ({keys[rows[0]]})": rows

@@ -27,7 +27,7 @@ from riskbook.data._options import (
     option,
     quoted,
 )
-from riskbook.data._words import FIELDS, USABLE, meaning, words
+from riskbook.data._words import FIELDS, USABLE, meaning, tidy, words
 from riskbook.errors import InputError
 
 HEADER_ROWS = 5
@@ -192,7 +192,7 @@ def _header(grid: Grid, first: int, date: int) -> tuple[int, list[list[str]], in
         first -= 1
     near = [i for i in range(max(first - HEADER_ROWS, 0), first) if not corner(i).startswith("# ")]
     near = near or list(range(first))[-1:]
-    header = [[cell.strip() for cell in grid.row(i)] for i in near if beside(i) or i == first - 1]
+    header = [[tidy(cell) for cell in grid.row(i)] for i in near if beside(i) or i == first - 1]
     return first, header, first - len(header)
 
 
@@ -290,7 +290,7 @@ def _end(
             fault = f"{quoted(cell)} is not a date" if cell else "there are values but no date"
             raise InputError(f"Line {line}: {fault}. Correct or delete that line.")
         if k < last and not remark and sum(not is_missing(c) for c in row) > (1 if cell else 0):
-            repeated = grid.row(first + k) in header
+            repeated = [tidy(cell) for cell in grid.row(first + k)] in header
             if not repeated or (skipped and skipped[-1] >= line - 2 and not cell):
                 account.append(
                     f"{WARNING}a second table starts at line {line} and was left out. "

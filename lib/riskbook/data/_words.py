@@ -53,6 +53,12 @@ MEANINGS = {plain(word): meaning for meaning, words in _WORDS.items() for word i
 FIELDS = (*USABLE, "other", "never")
 
 
+def tidy(name: str) -> str:
+    """A name on one line, without the quote that keeps a spreadsheet from evaluating it."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    return re.sub(r"^'(?='*[=+@-])", "", line)
+
+
 def words(label: str) -> list[str]:
     """The runs of letters and of digits in a header."""
     return re.findall(r"[^\W\d_]+|\d+", plain(label[:200]))

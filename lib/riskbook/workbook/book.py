@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import uuid
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +19,8 @@ from riskbook import data, montecarlo
 from riskbook._atomic import write_atomically
 from riskbook._inputs import check_choice
 from riskbook.data import catalogue, files
-from riskbook.errors import InputError
+from riskbook.data.forecasts import Forecasts
+from riskbook.errors import DataWarning, InputError
 from riskbook.workbook import figures, reads, show, tables, text, verdicts
 from riskbook.workbook.context import Context
 from riskbook.workbook.progress import Progress
@@ -102,14 +104,25 @@ class Book:
 
     def read(self, file: str | Path, **options: Any) -> pd.DataFrame:
         """`riskbook.data.read`. It shows how the file was read; later tables have no verdicts."""
-        returns = data.read(file, **options)  # type: ignore[attr-defined]
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # the account has them
+            returns = data.read(file, **options)
+        self._adopt(file, returns.attrs["account"])
+        return returns
+
+    def read_forecasts(self, file: str | Path, **options: Any) -> Forecasts:
+        """`riskbook.data.read_forecasts`, shown as `read` shows a file."""
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            forecasts = data.read_forecasts(file, **options)
+        self._adopt(file, forecasts.account)
+        return forecasts
+
+    def _adopt(self, file: str | Path, account: list[str]) -> None:
         path = Path(file).expanduser()
         parts = sorted(path.iterdir()) if path.is_dir() else [path]
         self._record.data |= {part.name: files.checksum(part) for part in parts if part.is_file()}
         self._published = {}
         self._notice("Your data", f"The results are for {path.name}, and have no verdicts.")
-        show.markdown("\n".join(f"- {text.markdown(x)}" for x in returns.attrs.get("account", [])))
-        return returns
+        show.markdown("\n".join(f"- {text.markdown(line)}" for line in account))
 
     def stand_in(self, description: str, *, download: bool = True) -> None:
         """Say that the data are not the paper's. Later exhibits are labelled and not comparable.
@@ -310,6 +323,11 @@ class Book:
     def say(self, markdown: str) -> None:
         """Show a computed sentence. Pass a user's names through `literal` first."""
         show.markdown(markdown)
+
+    def summary(self, markdown: str = "") -> None:
+        """With no text, keep a place for a summary. With text, fill that place, however far up."""
+        place = {"display_id": f"{self._display_prefix}-summary", "update": bool(markdown)}
+        show.summary(markdown or "*The summary appears here when every cell has run.*", **place)
 
     @staticmethod
     def literal(words: object) -> str:

@@ -11,11 +11,12 @@ from collections.abc import Sequence
 
 from riskbook._version import __version__
 from riskbook.errors import RiskbookError
-from riskbook.workbook.commands import data, run, workspace
+from riskbook.workbook.commands import data, run, workspace, your_data
 
 COMMANDS = (
     run,
     data,
+    your_data,
     workspace,
 )
 

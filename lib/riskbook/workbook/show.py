@@ -23,6 +23,12 @@ def markdown(source: str, **mark: Any) -> None:
     _show({"text/markdown": source, "text/plain": source}, {"kind": "text"} | mark)
 
 
+def summary(source: str, **options: Any) -> None:
+    """A computed paragraph that `update=True` replaces, and that the command line can find."""
+    mark = {"kind": "text", "name": "summary"}
+    _show({"text/markdown": source, "text/plain": source}, mark, **options)
+
+
 def table(exhibit: Table, notebook: str, display_id: str | None = None, **options: Any) -> None:
     """A table. With `update=True` it replaces the one shown under `display_id`."""
     bundle = {"text/html": exhibit.to_html(), "text/plain": exhibit.heading}

@@ -6,6 +6,7 @@ import argparse
 from typing import Any
 
 from riskbook.data import catalogue, files
+from riskbook.workbook.commands import your_data
 
 
 def register(commands: Any) -> None:
@@ -21,6 +22,7 @@ def register(commands: Any) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="data sets; none means all")
     parser.add_argument("--data", metavar="DIR", help="where to put them (default: your cache)")
     parser.set_defaults(action=download)
+    your_data.register_show(actions)
 
 
 def list_data(options: argparse.Namespace) -> int:

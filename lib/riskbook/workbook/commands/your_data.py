@@ -1,0 +1,220 @@
+"""`riskbook data show`, `riskbook risk` and `riskbook backtest`."""
+
+from __future__ import annotations
+
+import argparse
+import html
+import io
+import json
+import math
+import os
+import shutil
+import sys
+import textwrap
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from riskbook import data
+from riskbook.backtests.table import backtest, check_alpha
+from riskbook.data._options import CHOICES
+from riskbook.errors import DataWarning, InputError
+from riskbook.models.base import MINIMUM_OBSERVATIONS
+from riskbook.workbook import project, text
+
+# Each option of the readers: its placeholder and its help. Those of REPEATED may be given again.
+FORMAT = {
+    "date_column": ("NAME", "the column of dates"),
+    "date_order": (None, "the order of day, month and year"),
+    "name_column": ("NAME", "in a long table, the column that names the series"),
+    "decimal": ("MARK", "the decimal mark: . or ,"),
+    "separator": ("CHARACTER", "what separates the cells; also tab or space"),
+    "encoding": ("NAME", "such as utf-8 or cp1251"),
+    "sheet": ("NAME", "the sheet of a workbook"),
+    "missing": ("CODE", "another code for a missing value"),
+}
+SERIES = {
+    "columns": ("NAME", "the columns or series to read"),
+    "kind": (None, "what the numbers are"),
+    "unit": (None, "the unit of returns"),
+    **FORMAT,
+}
+FORECASTS = {
+    "returns": ("COLUMN", "the returns or P&L"),
+    "var": ("COLUMN", "the VaR of each model"),
+    "es": ("COLUMN", "the ES of each model, in the order of --var"),
+    "pit": ("COLUMN", "the PITs of each model, in the order of --var"),
+    "scale": ("FACTOR", "multiplies VaR and ES, to bring them to the unit of the returns"),
+    **FORMAT,
+}
+REPEATED = ("columns", "missing", "var", "es", "pit")
+LEVEL = 0.05
+
+
+def register_show(actions: Any) -> None:
+    """Add `show` to the actions of `riskbook data`."""
+    parser = actions.add_parser("show", help="say how a file of prices or returns is read")
+    parser.add_argument("--csv", action="store_true", help="print only the percent returns")
+    _add_file(parser, SERIES)
+    parser.set_defaults(action=show)
+
+
+def register(commands: Any) -> None:
+    """Add the parsers."""
+    parser = commands.add_parser("risk", help="a risk report on your prices or returns")
+    parser.add_argument("--market", default="", metavar="COLUMN", help="adds CoVaR and MES")
+    parser.add_argument("--alpha", type=float, metavar="A", help="the tail level (default: 0.05)")
+    _add_report(parser, commands)
+    _add_file(parser, SERIES)
+    parser.set_defaults(action=risk)
+
+    parser = commands.add_parser("backtest", help="backtest your own VaR and ES forecasts")
+    add = parser.add_argument
+    add("--alpha", type=float, required=True, metavar="A", help="0.01 for a 99%% VaR")
+    output = parser.add_mutually_exclusive_group()
+    output.add_argument("--csv", action="store_true", help="print only the table, as CSV")
+    output.add_argument("--report", action="store_true", help="also write a report with figures")
+    _add_report(parser, commands)
+    _add_file(parser, FORECASTS)
+    parser.set_defaults(action=backtest_file)
+
+
+def _add_file(parser: argparse.ArgumentParser, options: dict[str, Any]) -> None:
+    parser.add_argument("file", metavar="FILE")
+    group = parser.add_argument_group("how the file is read (each is found if it is not given)")
+    for name, (metavar, meaning) in options.items():
+        settings: dict[str, Any] = {"action": "extend", "nargs": "+"} if name in REPEATED else {}
+        group.add_argument(
+            f"--{name.replace('_', '-')}",
+            metavar=metavar,
+            help=meaning,
+            choices=CHOICES.get(name),
+            type=float if name == "scale" else str,
+            **settings,
+        )
+    parser.set_defaults(reading=tuple(options))
+
+
+def _add_report(parser: argparse.ArgumentParser, commands: Any) -> None:
+    add = parser.add_argument
+    add("--out", metavar="DIR", help="the report's folder (default: outputs/risk or /backtest)")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a notebook parameter")
+    parser.set_defaults(commands=commands)
+
+
+def _reading(options: argparse.Namespace) -> dict[str, Any]:
+    return {key: value for key in options.reading if (value := getattr(options, key)) is not None}
+
+
+def _read(reader: Any, options: argparse.Namespace, **more: Any) -> Any:
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the account has them
+        return reader(options.file, **_reading(options), **more)
+
+
+def _print_csv(account: list[str], header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """The account goes to standard error, so that the output is only the table."""
+    print(*account, sep="\n", file=sys.stderr)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(text.csv_text([header]))
+    sys.stdout.writelines(text.csv_text([row]) for row in rows)
+
+
+def show(options: argparse.Namespace) -> int:
+    """Print the reader's account of a file, or its returns."""
+    returns = _read(data.read, options)
+    account = returns.attrs.pop("account")
+    dates = returns.index.strftime("%Y-%m-%d")
+    if options.csv:
+        rows = ([day, *row.tolist()] for day, row in zip(dates, returns.to_numpy(), strict=True))
+        _print_csv(account, ["date", *returns.columns], rows)
+    else:
+        print(*account, "", "Percent returns:", sep="\n")
+        print(returns.round(3).to_string(max_rows=6, max_cols=8, na_rep="", index_names=False))
+    return 0
+
+
+def risk(options: argparse.Namespace) -> int:
+    """Read the file first, so that a mistake in it is reported at once, then run the report."""
+    if options.alpha is not None:
+        check_alpha(options.alpha)
+    returns = _read(data.read, options)
+    names = list(returns.columns)
+    market = options.market
+    if market and market not in names:
+        alike = [name for name in names if name.casefold() == market.casefold()]
+        if len(alike) != 1:
+            raise InputError(f"No series is named {market}. {text.suggestion(market, names)}")
+        market = alike[0]
+    if market and len(names) == 1:
+        raise InputError(f"--market needs other series beside {market}, and the file has none.")
+    if (longest := returns.count().max()) < MINIMUM_OBSERVATIONS:
+        raise InputError(
+            f"The file gives {longest} returns, and a risk model needs at least "
+            f"{MINIMUM_OBSERVATIONS}; a few years of days are better. Use a longer history."
+        )
+    print(*returns.attrs["account"], "", sep="\n")
+    return _report("risk_report", "risk", options, f"market={market}")
+
+
+def backtest_file(options: argparse.Namespace) -> int:
+    """Print the table of backtests, and run the report if asked."""
+    check_alpha(options.alpha)
+    if (options.out or options.set) and not options.report:
+        raise InputError("--out and --set are for the report: add --report.")
+    found = _read(data.read_forecasts, options, alpha=options.alpha)
+    table = backtest(found.returns, found.models, alpha=options.alpha)
+    meanings = table["rejection_means"].map(lambda words: words and f"Rejection means {words}.")
+    if options.csv:
+        table["note"] = (table["note"] + " " + meanings).str.strip()
+        flat = table.drop(columns="rejection_means").reset_index()
+        _print_csv(found.account, flat.columns, flat.itertuples(index=False))
+        return 0
+    print(*found.account, sep="\n")
+    for model in found.models:
+        _print_table(model, table.loc[model])
+    print(f"\n* Rejected at {LEVEL:.0%}. Among this many tests, one rejection can be chance.")
+    return _report("backtest", "backtest", options) if options.report else 0
+
+
+def _print_table(model: str, table: pd.DataFrame) -> None:
+    heading = f"{'test':<25} {'statistic':>9} {'p-value':>8}   "
+    width = max(shutil.get_terminal_size((110, 24)).columns - len(heading) - 1, 30)
+    print(f"\n{model}\n{heading}a rejection means (and notes)")
+    for test, statistic, p_value, meaning, note in table.itertuples():
+        number = "" if math.isnan(statistic) else f"{statistic:.5g}"
+        chance = "" if math.isnan(p_value) else "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
+        start = f"{test:<25} {number:>9} {chance:>8} {'*' if p_value <= LEVEL else ' '} "
+        for words in (meaning, f"({note})" if meaning and note else note):
+            for line in textwrap.wrap(words, width):
+                print(f"{start:<{len(heading)}}{line}")
+                start = ""
+
+
+def _report(notebook: str, folder: str, options: argparse.Namespace, *settings: str) -> int:
+    """`riskbook run` on one notebook, and then its summary. It needs no workbook of the user's."""
+    name = f"your_data/{notebook}"
+    if Path(options.file).is_fifo():
+        raise InputError("A report reads the file again, so it cannot come from a pipe.")
+    try:
+        home = project.find_root()
+    except InputError:
+        home = Path.cwd()
+        os.environ["RISKBOOK_ROOT"] = str(project.shipped_root())
+    out = Path(options.out or home / "outputs" / folder).expanduser()
+    reading = json.dumps(_reading(options), ensure_ascii=False)
+    alpha = [] if options.alpha is None else [f"alpha={options.alpha:.12f}"]
+    values = [f"file={options.file}", f"reading={reading}", *alpha, *settings, *options.set]
+    arguments = [name, f"--out={out}", *(f"--set={value}" for value in values)]
+    run = options.commands.choices["run"].parse_args(arguments)
+    if status := run.action(run):
+        return status
+    for cell in json.loads((out / f"{name}.ipynb").read_bytes())["cells"]:
+        for output in cell.get("outputs", []):
+            if output.get("metadata", {}).get("riskbook", {}).get("name") == "summary":
+                summary = "".join(output["data"]["text/markdown"]).replace("**", "")
+                print(f"\n{html.unescape(summary)}")
+    return 0
