@@ -86,12 +86,14 @@ class SkewT(Law):
     def fit(cls, residuals: Data) -> SkewT:
         """Maximum likelihood on standardised residuals, with ν in [2.05, 500]."""
         x = as_sample(residuals, minimum=20, varying=True, what="residuals").values
+        simplex = [[1 / 8, 0.0], [1 / 5, 0.0], [1 / 8, -0.1]]
         found = optimize.minimize(
             lambda point: -cls(1 / point[0], point[1]).logpdf(x).mean(),
-            [1 / 8, 0.0],
+            simplex[0],
             method="Nelder-Mead",
             bounds=[(1 / 500, 1 / 2.05), (-0.99, 0.99)],
-            options={"xatol": 1e-8, "fatol": 1e-12},
+            # The default simplex is a sliver at a skew of 0, and can crawl until it gives up.
+            options={"xatol": 1e-8, "fatol": 1e-12, "initial_simplex": simplex},
         )
         if not found.success:
             raise FitError(f"The skew-t likelihood was not maximised: {found.message}")
