@@ -1,0 +1,98 @@
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskbook as rb
+from riskbook.workbook.cli import main
+
+INPUTS = Path(__file__).parents[1] / "inputs"
+MARKUP, FORMULA, PATH = "<b>A&B</b> $x_1$ 100% #1", "=1+1", "../up"
+
+
+@pytest.fixture
+def forecasts(tmp_path):
+    """100 days without a hit, and VaR written as a positive number."""
+    dates = pd.bdate_range("2021-01-04", periods=100, name="Date")
+    columns = {"PnL": 1e4 * np.sin(np.arange(100)), "VaR": 2e4, "ES": 2.5e4}
+    pd.DataFrame(columns, dates).to_csv(tmp_path / "forecasts.csv")
+    return str(tmp_path / "forecasts.csv")
+
+
+def test_show_prints_the_account(capsys):
+    assert main(["data", "show", str(INPUTS / "yahoo.csv")]) == 0
+    assert "Columns used: 'Adj Close'" in capsys.readouterr().out
+
+
+def test_show_as_csv_prints_only_the_returns_at_full_precision(capsys):
+    assert main(["data", "show", str(INPUTS / "delisted.csv"), "--csv"]) == 0
+    out = capsys.readouterr().out
+    assert out.startswith("date,AAA,BBB\n2021-01-05,")
+    printed = np.genfromtxt(io.StringIO(out), delimiter=",", skip_header=1)[:, 1:]
+    np.testing.assert_array_equal(printed, rb.data.read(INPUTS / "delisted.csv"))
+
+
+def test_a_name_is_no_formula_in_the_csv_and_reads_back(capsys, tmp_path):
+    file = tmp_path / "names.csv"
+    file.write_text(f"Date,{FORMULA},{MARKUP}\n2021-01-04,1,2\n2021-01-05,1.01,1.9\n2021-01-06,1,2")
+    main(["data", "show", str(file), "--csv"])
+    file.write_text(capsys.readouterr().out)
+    assert file.read_text().startswith(f"date,'{FORMULA},")
+    assert list(rb.data.read(file).columns) == [FORMULA, MARKUP]
+
+
+def test_backtest_as_csv(capsys, forecasts):
+    assert main(["backtest", forecasts, "--alpha", "0.01", "--csv"]) == 0
+    out, account = capsys.readouterr()
+    assert out.startswith("model,test,statistic,p_value,note\n")
+    table = pd.read_csv(io.StringIO(out), index_col="test")
+    assert table.loc["kupiec", "statistic"] == pytest.approx(2.0101, abs=5e-5)
+    assert table.loc["mcneil_frey", "note"].startswith("Not computed")
+    assert "written as a positive number" in account
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["data", "show", "refused/ambiguous_dates.csv"], "--date-order"),
+        (["data", "show", "absent.csv"], "no file or folder"),
+        (["risk", "clean.csv"], "29 returns"),
+        (["risk", "delisted.csv", "--market", "BBC"], "Did you mean BBB"),
+        (["backtest", "clean.csv", "--alpha", "0.99"], "0.01 for a 99% VaR"),
+        (["backtest", "clean.csv", "--alpha", "0.01"], "--returns"),
+    ],
+)
+def test_a_mistake_ends_with_status_2(capsys, monkeypatch, arguments, message):
+    monkeypatch.chdir(INPUTS)
+    assert main(arguments) == 2
+    out, error = capsys.readouterr()
+    assert out == ""
+    assert message in error
+
+
+def test_names_stay_text_throughout_a_risk_report(capsys, tmp_path):
+    returns = rb.data.load("stocks")[["JPM", "BAC", "XOM"]][-420:]
+    returns.set_axis([MARKUP, FORMULA, PATH], axis=1).to_csv(tmp_path / "in.csv")
+    out = tmp_path / "run"
+    sizes = ["--set", "detailed=1", "--set", "refits=1"]
+    assert (
+        main(["risk", str(tmp_path / "in.csv"), "--market", PATH, "--out", str(out), *sizes]) == 0
+    )
+    assert f"- {MARKUP}. On the day after 2022-12-28" in capsys.readouterr().out
+    assert {path.name for path in tmp_path.iterdir()} == {"in.csv", "run"}
+
+    saved = out / "your_data"
+    rows = [
+        row
+        for path in saved.glob("*.csv")
+        for row in csv.reader(path.read_text("utf-8").splitlines())
+    ]
+    cells = {cell for row in rows for cell in row}
+    assert {MARKUP, f"'{FORMULA}"} <= cells
+    assert not any(cell.startswith("=") for cell in cells)
+    assert r"A\&B\textless{}/b\textgreater{} \$x\_1\$ 100\% \#1" in (
+        saved / "exposure.tex"
+    ).read_text("utf-8")
