@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from riskbook.models.dcc import DccFit
 
 PILOT = 2000  # paths that settle whether a market return is anywhere near its VaR
 FEWEST_TAIL_PATHS = 20
+MEMORY = 2**15  # answers about the market that are kept
 
 
 @kernel
@@ -73,9 +75,7 @@ class LongRun:
         self._market = generator.standard_normal((horizon, paths))
         self._own = generator.standard_normal((horizon, round(alpha * paths)))
         self._pilot = self._market[:, :PILOT].copy()
-        # Every firm in a panel asks about the same market.
-        self._crisis = lru_cache(4096)(self._find_crisis)
-        self._calm = lru_cache(65536)(self._find_calm)
+        self._known: dict[tuple[Any, ...], Any] = {}
 
     def mes(self, fit: DccFit, returns: Data = None) -> pd.Series:
         """`LRMES` = E[the firm's arithmetic return | crisis], with its simulation `std error`.
@@ -97,27 +97,37 @@ class LongRun:
         variances, _, q = fit._filter(values)
         return np.vstack([variances, q]).T.copy()
 
-    def _find_crisis(self, variance: float, *theta: float) -> tuple[float, NDArray[np.intp]]:
+    def _market_answer(self, question: Callable[..., Any], theta: Array, state: Array) -> Any:
+        """Remembered, as every firm in a panel asks about the same market."""
+        key = (question.__name__, state[1], *theta[4:8].tolist())
+        if key not in self._known:
+            if len(self._known) >= MEMORY:
+                self._known.clear()
+            self._known[key] = question(theta[4:8], state[1])
+        return self._known[key]
+
+    def _crisis(self, theta: Array, variance: float) -> tuple[float, NDArray[np.int32]]:
         """The market's VaR over the horizon, and the paths at or below it, worst first."""
-        totals, size = _totals(self._market, np.array(theta), variance), self._own.shape[1]
+        totals, size = _totals(self._market, theta, variance), self._own.shape[1]
         worst = np.argpartition(totals, size - 1)[:size]
         worst = worst[np.argsort(totals[worst])]
-        return float(totals[worst[-1]]), worst
+        return float(totals[worst[-1]]), worst.astype(np.int32)
 
-    def _find_calm(self, variance: float, *theta: float) -> float:
+    def _calm(self, theta: Array, variance: float) -> float:
         """A return six standard errors above the pilot's VaR."""
         level = self.alpha + 6 * math.sqrt(self.alpha * (1 - self.alpha) / self._pilot.shape[1])
-        totals = _totals(self._pilot, np.array(theta), variance)
+        totals = _totals(self._pilot, theta, variance)
         return Empirical(totals).quantile(level) if level < 1 else math.inf
 
     def _firm_totals(self, theta: Array, state: Array) -> Array:
-        market = self._market.take(self._crisis(state[1], *theta[4:8])[1], axis=1)
+        _, worst = self._market_answer(self._crisis, theta, state)
+        market = self._market.take(worst, axis=1)
         shocks = _firm_shocks(market, self._own, theta[8:], state[2:])
         return _totals(shocks, theta[:4], state[0])
 
     def _violation(self, theta: Array, state: Array, firm: float, market: float) -> float:
         """The share of crisis paths on which the firm does better, or 0 if there was no crisis."""
-        key = (state[1], *theta[4:8])
-        if market > self._calm(*key) or market > self._crisis(*key)[0]:
+        calm = market > self._market_answer(self._calm, theta, state)
+        if calm or market > self._market_answer(self._crisis, theta, state)[0]:
             return 0.0
         return float(np.mean(self._firm_totals(theta, state) > firm))
