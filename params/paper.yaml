@@ -13,6 +13,14 @@
 
 
 # banulescu
+banulescu/simulation:
+  replications: 10000
+  dcc_replications: 1000
+  reading_replications: 1000
+banulescu/empirical:
+  every: M
+  most_firms: 100
+  paths: 100000
 
 
 # your_data

@@ -13,6 +13,15 @@
 
 
 # banulescu
+banulescu/simulation:
+  replications: 10
+  dcc_replications: 5
+  reading_replications: 5
+  estimation_days: [250]
+banulescu/empirical:
+  every: "Y"
+  most_firms: 2
+  paths: 1000
 
 
 # your_data
