@@ -29,7 +29,7 @@ def test_the_statistics_have_their_chi_square_laws_under_the_null():
     rng, statistics = np.random.default_rng(0), []
     for _ in range(150):
         y = returns(0.0, rng)
-        plain, systemic = (model.fit(y).with_density("kernel") for model in (PLAIN, SYSTEMIC))
+        plain, systemic = (model.fit(y) for model in (PLAIN, SYSTEMIC))
         statistics.append([same_day_dq(plain).statistic, same_day_wald(systemic).statistic])
     for column in np.transpose(statistics):
         assert stats.kstest(column, stats.chi2(1).cdf).pvalue > 0.01
@@ -39,7 +39,7 @@ def test_the_dq_test_allows_for_earlier_series_that_move_together():
     rng, statistics = np.random.default_rng(1), []
     for _ in range(100):
         y = 1 + rng.standard_normal((800, 3)) @ [[1, 1, 0], [0, 0.5, 0], [0, 0, 1]]
-        statistics.append(same_day_dq(PLAIN.fit(y).with_density("kernel")).statistic)
+        statistics.append(same_day_dq(PLAIN.fit(y)).statistic)
     assert stats.kstest(statistics, stats.chi2(2).cdf).pvalue > 0.01
 
 

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 import riskbook as rb
-from riskbook.models._density import adaptive_density, kernel_density
+from riskbook.models._quantile_sandwich import adaptive_density, kernel_density
 
 SYSTEMIC = np.array([[-0.5, 0.4, 0.0, 0.3, 0.0, 0.0], [-0.5, 0.0, -0.4, 0.1, 0.4, 0.5]])
 MODEL = rb.Caviar(alpha=0.1, same_day="return", starts=2)
@@ -77,7 +77,7 @@ def test_the_spectral_radius_is_the_rate_at_which_the_start_is_forgotten(same_da
 
 def test_without_lagged_quantiles_it_is_linear_quantile_regression(bank_and_market):
     y = bank_and_market["2001":"2008"]
-    fit = rb.Caviar(alpha=0.25, lags=0, same_day="return").fit(y).with_density("kernel")
+    fit = rb.Caviar(alpha=0.25, lags=0, same_day="return").fit(y)
     lagged = sm.add_constant(y.shift())
     for name, x in {"BAC": lagged, "SP500": lagged.assign(today=y["BAC"])}.items():
         reference = sm.QuantReg(y[name][1:], x[1:]).fit(0.25, p_tol=1e-9, max_iter=5000)
@@ -89,8 +89,10 @@ def test_standard_errors_match_the_closed_form_for_normal_noise():
     y = np.random.default_rng(0).standard_normal(200_000)
     fit = rb.Caviar(alpha=0.3, lags=0).fit(y)
     exact = np.sqrt(0.3 * 0.7 / len(y)) / stats.norm.pdf(stats.norm.ppf(0.3))
-    np.testing.assert_allclose(fit.with_density("kernel").std_errors, exact, rtol=0.05)
-    np.testing.assert_allclose(fit.std_errors, exact, rtol=0.2)
+    np.testing.assert_allclose(fit.std_errors, exact, rtol=0.05)
+    for updates in (0, 2):
+        adaptive = fit.with_density("adaptive", updates=updates)
+        np.testing.assert_allclose(adaptive.std_errors, exact, rtol=0.2)
 
 
 def test_the_estimate_is_a_minimum_of_the_check_loss(path, fit):
@@ -121,7 +123,7 @@ def test_three_series_and_two_levels_are_recovered():
     path = model.simulate(table, 10_000, rng=0)
     below = path.quantiles.ge(path.returns, level=0).mean()
     np.testing.assert_allclose(below, [0.1, 0.9] * 3, atol=0.012)
-    fit = model.fit(path.returns).with_density("kernel")
+    fit = model.fit(path.returns)
     errors = fit.params - table[fit._system.free]
     assert (errors.abs() < 4 * fit.std_errors).all()
     assert errors.abs().max() < 0.15
@@ -141,7 +143,7 @@ def test_the_unit_of_the_returns_does_not_matter(path):
     model = rb.Caviar(alpha=0.1, same_day="logistic", starts=1)
     percent, decimal = model.fit(path.returns), model.fit(path.returns / 100)
     pd.testing.assert_frame_equal(100 * decimal.fitted, percent.fitted)
-    ratios = [fit.params / fit.std_errors for fit in (percent, decimal)]
+    ratios = [fit.params / fit.with_density("adaptive").std_errors for fit in (percent, decimal)]
     np.testing.assert_allclose(*ratios, rtol=1e-4)
 
 

@@ -49,7 +49,7 @@ def same_day_dq(fit: CaviarFit, returns: Data = None, *, alpha: float | None = N
     if returns is None and fit.model.same_day in ("return", "residual"):
         why = "The fit already uses these returns: pass later days, or use same_day_wald."
         return not_computed(test, null, why)
-    values, first = (fit._sample.values, 0)
+    values, first = fit._sample.values, 0
     if returns is not None:
         values, first = fit._continued(returns)[0], fit.nobs
     hits, z = (fit._residuals(values)[first:] <= 0) - system.alphas, values[first:, :-1]
@@ -65,9 +65,8 @@ def same_day_dq(fit: CaviarFit, returns: Data = None, *, alpha: float | None = N
 
 
 def _variance_in_sample(fit: CaviarFit, equation: int, hits: Array) -> Array:
-    z, gradients, alphas = fit._sample.values[:, :-1], fit._gradients, fit._system.alphas
-    g = (gradients[:, equation].T * fit._densities[:, equation]) @ z / len(z)
-    loadings = -gradients @ (invert(fit._hessian) @ g)
+    z, alphas = fit._sample.values[:, :-1], fit._system.alphas
+    loadings = -fit._sandwich.absorbed(equation, z)
     loadings[:, equation] += z
     # Hits of one series have a known covariance, and the last series' are independent of the
     # others' under the null. How the earlier series' hits move together has to be estimated.

@@ -12,7 +12,7 @@ from scipy import special
 from riskbook._inputs import Array, check_between, check_count
 from riskbook.errors import FitError, InputError
 from riskbook.models._check_loss import regress
-from riskbook.models._density import kernel_density
+from riskbook.models._quantile_sandwich import kernel_density
 from riskbook.models.base import invert
 from riskbook.models.caviar_fit import CaviarFit
 

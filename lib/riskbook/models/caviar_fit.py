@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Array, Data, Sample, check_between, check_choice, day
+from riskbook._inputs import Array, Data, Sample, check_between, check_choice, check_count, day
 from riskbook.errors import FitWarning, InputError
 from riskbook.models._check_loss import End
-from riskbook.models._density import adaptive_density, kernel_density
 from riskbook.models._quantile_recursion import CAP, ON_CAP, System
-from riskbook.models.base import Fit, Paths, sandwich
+from riskbook.models._quantile_sandwich import Sandwich
+from riskbook.models.base import Fit, Paths
 
 if TYPE_CHECKING:
     from riskbook.models.caviar import Caviar
@@ -39,8 +39,7 @@ class CaviarFit(Fit):
     model: Caviar
     _system: System
     _ends: Sequence[End]
-    _density: str = "adaptive"
-    _unit: float | None = None
+    _density: tuple[str, float | None, int] = ("kernel", None, 0)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -60,20 +59,25 @@ class CaviarFit(Fit):
         distinct = np.flatnonzero(gaps > SAME_LOSS * self.loss).tolist()
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             fits = [fit_at(self.model, self._system, self._sample, self._ends, i) for i in distinct]
-        return tuple(fit.with_density(self._density, self._unit) for fit in fits)
+            return tuple(replace(fit, _density=self._density) for fit in fits)
 
-    def with_density(self, method: str, unit: float | None = None) -> CaviarFit:
+    def with_density(
+        self, method: str, unit: float | None = None, *, updates: int = 0
+    ) -> CaviarFit:
         """The same estimates, with another estimate of the density for errors and tests.
 
-        "kernel" is White, Kim and Manganelli's. "adaptive", the default, is the adaptive random
+        "kernel", the default, is White, Kim and Manganelli's. "adaptive" is the adaptive random
         bandwidth, which moves the parameters by N(0, I/T) and so depends on the unit of the
-        returns. They are measured in `unit`, by default their standard deviation.
+        returns. They are measured in `unit`, by default their standard deviation. Such moves are
+        far too large for a persistent recursion. Each of the `updates` repeats the estimate with
+        moves from the last estimated covariance, which corrects that.
         """
         check_choice("method", method, ("adaptive", "kernel"))
+        check_count("updates", updates, 0)
         if unit is not None:
             check_between("unit", unit, 0, math.inf)
         with warnings.catch_warnings(action="ignore", category=FitWarning):
-            return replace(self, _density=method, _unit=unit)
+            return replace(self, _density=(method, unit, updates))
 
     def forecast(self, returns: Data = None) -> pd.DataFrame:
         """Quantiles for `returns`, the days that follow the sample, or for the next day.
@@ -173,27 +177,19 @@ class CaviarFit(Fit):
         return np.repeat(values, len(self._system.levels), axis=1) - self._quantiles(values)[:-1]
 
     @cached_property
-    def _gradients(self) -> Array:
+    def _sandwich(self) -> Sandwich:
         y, system = self._sample.values, self._system
-        return system.gradients(self._theta, system.regressors(y), y, self._quantiles(y)[:-1])
-
-    @cached_property
-    def _densities(self) -> Array:
-        residuals, size = self._residuals(self._sample.values), float(self._sample.values.std())
-        if self._density == "kernel":
-            return np.column_stack(list(map(kernel_density, residuals.T, self._system.alphas)))
-        units = self._system.units(self._unit or size)
-        spreads = np.sqrt(self._gradients**2 @ units**2 / self.nobs)
-        return adaptive_density(residuals, spreads, ZERO * size)
-
-    @cached_property
-    def _hessian(self) -> Array:
-        slopes = self._gradients.reshape(-1, len(self._theta))
-        return slopes.T @ (slopes * self._densities.reshape(-1, 1)) / self.nobs
+        gradients = system.gradients(self._theta, system.regressors(y), y, self._quantiles(y)[:-1])
+        parts = Sandwich.by_kernel(gradients, self._residuals(y), system.alphas)
+        method, unit, updates = self._density
+        if method == "kernel":
+            return parts
+        size = float(y.std())
+        spreads = np.sqrt(gradients**2 @ system.units(unit or size) ** 2 / self.nobs)
+        return parts.adapted(spreads, updates, ZERO * size)
 
     def _covariance(self) -> Array:
-        signs = self._system.alphas - (self._residuals(self._sample.values) <= 0)
-        return sandwich(self._hessian, np.einsum("te,tek->tk", signs, self._gradients))
+        return self._sandwich.covariance()
 
 
 def fit_at(model: Caviar, system: System, sample: Sample, ends: Sequence[End], i: int) -> CaviarFit:
