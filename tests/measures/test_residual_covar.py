@@ -114,6 +114,7 @@ def test_equal_tails_mirror_reversed_tails(risk):
 
 def test_skipping_forgotten_days_changes_nothing():
     x = np.random.default_rng(5).random((3, 2000))
+    x[:, 0] = 0
     thetas = np.array([[0.1, 0.2, 0.1, beta] for beta in (0.0, 0.9, 0.999)])
     whole = np.transpose([recurse(x, theta, 5.0)[1990:] for theta in thetas])
     np.testing.assert_allclose(late_recursions(x, thetas, 5.0, 1990), whole, rtol=1e-12)
@@ -153,6 +154,15 @@ def test_columns_are_found_by_name_or_else_by_position(fit_each, pair):
     later = pair.loc["2016"]
     for same in (later.iloc[:, ::-1], later.to_numpy(), later.set_axis(["a", "b"], axis=1)):
         np.testing.assert_array_equal(risk.forecast(same), risk.forecast(later))
+
+
+def test_given_itself_a_series_covar_is_its_var_at_the_product_of_the_levels(sp500):
+    returns = sp500.iloc[:2000]
+    fits = MODEL.fit_each(pd.DataFrame({"one": returns, "same": returns}))
+    assert ResidualCoVaR(*fits, **LEVELS).co_quantile == np.sort(fits[0].residuals)[39]
+    normal = ResidualCoVaR(*fits, **LEVELS, innovations="normal")
+    assert normal.co_quantile == pytest.approx(stats.norm.ppf(0.02))
+    assert np.isfinite(normal.interval("DeltaCoVaR")).all(axis=None)
 
 
 def test_what_cannot_be_estimated_is_refused_with_the_cause(risk, pair):

@@ -15,12 +15,9 @@ def path():
 
 
 def variances(theta, squares):
-    last = squares[:10].mean(axis=0)
-    variance, path = last[0], []
-    for today in squares:
-        variance = theta[0] + theta[1] * last[0] + theta[2] * last[1] + theta[3] * variance
-        path.append(variance)
-        last = today
+    path = [squares[:10, 0].mean()]
+    for own, other in squares[:-1]:
+        path.append(theta[0] + theta[1] * own + theta[2] * other + theta[3] * path[-1])
     return np.array(path)
 
 
@@ -41,6 +38,21 @@ def test_scipy_cannot_improve_on_the_fit(path):
 
     assert loss(fit.params.to_numpy()) == pytest.approx(fit.loss)
     assert fit.loss <= optimize.minimize(loss, PARAMS[0], bounds=[(1e-6, 1)] * 4).fun + 1e-9
+
+
+def test_the_gradient_agrees_with_finite_differences_from_the_first_day(path):
+    returns = path.iloc[:600, :2].to_numpy()
+    fit = MODEL.fit(returns)
+    expected = optimize.approx_fprime(
+        fit.params, lambda theta: np.log(variances(theta, returns**2))
+    )
+    np.testing.assert_allclose(fit._log_variance_gradient(returns)[:-1], expected, rtol=1e-4)
+
+
+def test_a_flat_start_leaves_finite_residuals(path):
+    returns = path.iloc[:600, :2].to_numpy(copy=True)
+    returns[:15] = 0
+    assert np.isfinite(MODEL.fit(returns).residuals).all()
 
 
 def test_bad_pairs_and_parameters_are_refused(path):

@@ -116,7 +116,7 @@ def late_recursions(x: Array, thetas: Array, initial: float, first: int) -> Arra
             news = 0.0
             for j in range(size):
                 news += theta[j] * x[j, t]
-            h = news + theta[size] * h
+            h = news + theta[size] * h if x[0, t] else initial
             if t >= first:
                 paths[t - first, draw] = h
     return paths

@@ -101,9 +101,10 @@ class NormalCoQuantile(CoQuantile):
 
     @cached_property
     def correlation(self) -> float:
-        """ρ."""
+        """ρ, held inside (−1, 1) so that a series can be paired with itself."""
         own, given = self.own - self.own.mean(), self.given - self.given.mean()
-        return float(own @ given) / math.sqrt((own @ own) * (given @ given))
+        rho = float(own @ given) / math.sqrt((own @ own) * (given @ given))
+        return math.copysign(min(abs(rho), 1 - 1e-9), rho)
 
     @cached_property
     def edges(self) -> tuple[float, float]:

@@ -1,7 +1,8 @@
 """The volatility recursion h[t] = x[t] @ coefficients + beta * h[t-1] and its Gaussian QML fit.
 
 h is volatility raised to `power`. Regressors are stored by row, shape (k, n), and theta holds the
-k coefficients and then beta. `initial` is h[-1].
+k coefficients and then beta. `initial` is h[-1], or h[0] itself when the first day's regressors,
+the constant among them, are zero.
 """
 
 from __future__ import annotations
@@ -49,6 +50,8 @@ def recurse(x: Array, theta: Array, initial: float) -> Array:
         coefficient = theta[j]
         for t in range(len(h)):
             h[t] += coefficient * x[j, t]
+    if x[0, 0] == 0:
+        h[0], initial = initial, 0.0
     accumulate(h, theta[-1], initial, h)
     return h
 
@@ -60,8 +63,8 @@ def derivatives(x: Array, theta: Array, initial: float, h: Array) -> Array:
     slopes = np.empty((k + 1, n))
     for j in range(k):
         accumulate(x[j], theta[k], 0.0, slopes[j])
-    slopes[k, 0] = initial
-    accumulate(h, theta[k], initial, slopes[k, 1:])
+    slopes[k, 0] = initial if x[0, 0] else 0.0
+    accumulate(h, theta[k], slopes[k, 0], slopes[k, 1:])
     return slopes
 
 

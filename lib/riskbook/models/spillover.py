@@ -23,7 +23,7 @@ class SpilloverGarch(VolatilityModel):
     """σ²[t] = omega + alpha y²[t−1] + spillover z²[t−1] + beta σ²[t−1], for a pair (y, z).
 
     Each equation is fitted alone, so nothing is assumed of the joint law of the innovations. The
-    recursion starts from the mean of the first 10 squares, and those days are left out of the
+    first variance is the mean of the first 10 squares, and those days are left out of the
     likelihood. Francq and Zakoïan (2024), "Inference on Dynamic Systemic Risk Measures", (13).
     The argument `alpha` is the level of VaR and ES, not the coefficient.
     """
@@ -46,8 +46,10 @@ class SpilloverGarch(VolatilityModel):
         x = np.empty((3, len(values) + 1))
         x[0] = 1.0
         np.square(values.T, out=x[1:, 1:])
-        x[1:, 0] = x[1:, 1 : START_UP + 1].sum(axis=1) / START_UP
-        return x, float(x[1, 0])
+        initial = float(x[1, 1 : START_UP + 1].sum()) / START_UP
+        # After a flat start the first variance is omega, since it cannot be zero.
+        x[:, 0] = initial == 0, 0.0, 0.0
+        return x, initial
 
     def simulate(self, params: ArrayLike, innovations: Data, warm_up: int = 500) -> pd.DataFrame:
         """The pair that two columns of `innovations` drive, less its first `warm_up` days.
