@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from riskbook.workbook.text import suggestion
 CHECKOUT = Path(__file__).parents[3]
 PACKAGED = Path(__file__).with_name("template")
 REPORTS = "reports"
+FRONT_PAGE = "reports/summary"
 
 
 @dataclass(frozen=True)
@@ -94,12 +95,17 @@ def notebooks(root: Path, names: Sequence[str] = ()) -> list[Notebook]:
         relative = path.relative_to(root / "notebooks").with_suffix("")
         if not any(part.startswith(".") for part in relative.parts):
             found[relative.as_posix()] = Notebook(relative.as_posix(), path)
+    return [found[name] for name in select(found, names)]
+
+
+def select(found: Collection[str], names: Sequence[str]) -> list[str]:
+    """Those of the notebooks' names `found` that `names` select, in reading order."""
     chosen = set() if names else set(found)
     for written in names:
         name = written.replace("\\", "/").removeprefix("notebooks/").removesuffix(".ipynb")
         matches = {known for known in found if f"{known}/".startswith(f"{name.rstrip('/')}/")}
         if not matches:
-            known = [*found, *(notebook.folder for notebook in found.values())]
+            known = [*found, *(other.partition("/")[0] for other in found)]
             raise InputError(f"No notebook is named {written}. {suggestion(name, known)}")
         chosen |= matches
-    return [found[name] for name in sorted(chosen, key=reading_order)]
+    return sorted(chosen, key=reading_order)

@@ -5,15 +5,19 @@ from __future__ import annotations
 import json
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from riskbook.errors import InputError
+from riskbook.workbook.papers import PAPERS, Paper
 from riskbook.workbook.project import reading_order
 from riskbook.workbook.record import FORMAT, SUFFIX, Record
 from riskbook.workbook.text import suggestion
 from riskbook.workbook.verdicts import SYMBOLS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 KEYS = ["paper", "exhibit", "panel", "row", "column"]
 SCORECARD = [*KEYS, "published", "ours", "se", "verdict", "reading", "note"]
@@ -86,19 +90,39 @@ class Run:
     def _records(self) -> dict[str, Record]:
         return read_records(self.folder)
 
+    @property
+    def papers(self) -> pd.DataFrame:
+        """The authors, version and title of each paper in the scorecard."""
+        names = self.scorecard["paper"].unique()
+        cited = [PAPERS.get(name, Paper(name, "", "")) for name in names]
+        return pd.DataFrame(cited, index=names, columns=Paper._fields)
+
+    @property
+    def exhibits(self) -> pd.DataFrame:
+        """The notebook and caption of each saved exhibit, under the name that `show` takes."""
+        found = {}
+        for record in self._records.values():
+            captions = {name: table.caption for name, table in record.tables.items()}
+            captions |= {name: figure["caption"] for name, figure in record.figures.items()}
+            for name, caption in captions.items():
+                found[f"{record.name.rpartition('/')[0]}/{name}".lstrip("/")] = record.name, caption
+        return pd.DataFrame(found.values(), index=list(found), columns=["notebook", "caption"])
+
+    def plot(self) -> Figure:
+        """Ours against printed for every paper, and the share of each verdict."""
+        from riskbook.workbook import figures
+
+        return figures.scorecard(self.scorecard, self.papers["authors"].to_dict())
+
     def show(self, exhibit: str) -> None:
         """Show a saved table or figure, such as "hoga/table_4", in a report."""
         from riskbook.workbook import show
 
-        owners = {
-            f"{record.name.rpartition('/')[0]}/{name}".lstrip("/"): record
-            for record in self._records.values()
-            for name in [*record.tables, *record.figures]
-        }
+        owners = self.exhibits["notebook"].to_dict()
         if exhibit not in owners:
             hint = suggestion(exhibit, owners) if owners else "Run its notebook first."
             raise InputError(f"This run has no exhibit named {exhibit}. {hint}")
-        record, name = owners[exhibit], exhibit.rpartition("/")[2]
+        record, name = self._records[owners[exhibit]], exhibit.rpartition("/")[2]
         if name in record.figures:
             show.figure(self.folder / f"{exhibit}.png", record.name, **record.figures[name])
         if name in record.tables:

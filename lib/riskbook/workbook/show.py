@@ -9,9 +9,7 @@ from typing import Any
 from IPython.display import display
 
 from riskbook.workbook import text
-from riskbook.workbook.tables import Table, title_of
-
-MARK = "riskbook"
+from riskbook.workbook.tables import MARK, Table, title_of
 
 
 def _show(bundle: dict[str, str], mark: dict[str, Any], **options: Any) -> None:

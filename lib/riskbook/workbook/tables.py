@@ -25,6 +25,7 @@ LATEX_SYMBOLS = {
     "not comparable": r"\circ",
     "not run": r"\cdot",
 }
+MARK = "riskbook"  # the key in an output's metadata by which a report knows an exhibit
 ROWS_PER_FLOAT = 38
 LAYOUT = "Each cell gives ours, any Monte Carlo error in brackets, and the printed value beneath."
 
@@ -135,8 +136,15 @@ class Table:
         )
         return text.csv_text([fields, *lines])
 
-    def to_html(self) -> str:
+    @property
+    def remarks(self) -> str:
+        """The legend and the footnotes, as one paragraph."""
+        return " ".join(filter(None, [self.legend() + "." * self.scored, *self.footnotes()]))
+
+    def to_html(self, title: str | None = None) -> str:
         """The table and its notes. No maths is looked for in it, so a dollar sign stays one."""
+        title = title_of(self.name) if title is None else title
+        lead = f"<b>{_html(title)}.</b> " if title else ""
         body, previous = [], None
         for panel, columns, rows in self.panels():
             if panel:
@@ -149,12 +157,11 @@ class Table:
             for row, cells in rows.items():
                 line = "".join(self._html_cell(cells.get(column)) for column in columns)
                 body.append(f'<tr><th style="text-align:left">{_html(row)}</th>{line}</tr>')
-        notes = " ".join(filter(None, [self.legend() + "." * self.scored, *self.footnotes()]))
         return (
             f'<div class="riskbook-table tex2jax_ignore mathjax_ignore">'
-            f'<p class="caption"><b>{_html(self.heading)}</b></p>'
+            f'<p class="caption">{lead}{_html(self.caption)}</p>'
             f'<div style="overflow-x:auto"><table>{"".join(body)}</table></div>'
-            f'<p class="notes"><small>{_html(notes)}</small></p></div>'
+            f'<p class="notes"><small>{_html(self.remarks)}</small></p></div>'
         )
 
     def _html_cell(self, cell: Cell | None) -> str:

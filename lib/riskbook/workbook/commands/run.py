@@ -11,9 +11,7 @@ from typing import Any
 from riskbook._inputs import check_count
 from riskbook.data import files
 from riskbook.workbook import profiles, project
-from riskbook.workbook.results import Run
-
-FRONT_PAGE = "reports/summary"
+from riskbook.workbook.results import Run, read_records
 
 
 def register(commands: Any) -> None:
@@ -42,6 +40,7 @@ def run(options: argparse.Namespace) -> int:
     import joblib
 
     from riskbook._engine import workers
+    from riskbook.workbook.report import render
     from riskbook.workbook.runner import Runner, locked
 
     root = project.find_root()
@@ -58,7 +57,7 @@ def run(options: argparse.Namespace) -> int:
 
     # Reports that are in the run already would otherwise go on showing the old numbers.
     for report in [] if options.no_report else project.notebooks(root):
-        shown = report.name == FRONT_PAGE or (out / f"{report.name}.ipynb").is_file()
+        shown = report.name == project.FRONT_PAGE or (out / f"{report.name}.ipynb").is_file()
         if report.folder == project.REPORTS and shown and report.name not in values:
             chosen.append(report)
             values |= profiles.resolve(root, [report], options.profile, None, [])
@@ -73,6 +72,8 @@ def run(options: argparse.Namespace) -> int:
         for name, error in runner.errors.items():
             print(f"riskbook: {name} failed {error}", file=sys.stderr)
         print(f"Scorecard: {out / 'scorecard.csv'}")
+        if not options.no_report and read_records(out):
+            print(f"Report: {render(root, out)}")
     if not runner.errors:
         return 0
     return 2 if runner.mistakes == set(runner.errors) else 1

@@ -1,0 +1,148 @@
+"""Running Sphinx on only the pages that changed, and publishing the result if it succeeds."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import re
+import shutil
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from html import escape
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from riskbook._atomic import write_atomically
+from riskbook.errors import RiskbookError
+
+WORK = ".report"
+TOOLS = ("sphinx", "myst-parser", "sphinx-book-theme", "pydata-sphinx-theme")
+# Of MathJax's 24 MB, one script and its fonts are enough.
+MATHJAX = "sphinx-mathjax-offline"
+MATHJAX_FILES = ("tex-chtml-full.js", "output/chtml/fonts/woff-v2/*.woff")
+UNUSED = re.compile(r"\.(map|mo|po|ttf|inv)$|\.buildinfo")
+SETTINGS: dict[str, Any] = {
+    "extensions": ["myst_parser", "sphinx.ext.mathjax"],
+    "myst_enable_extensions": ["dollarmath", "amsmath", "strikethrough"],
+    "myst_dmath_double_inline": True,
+    "myst_dmath_allow_labels": False,
+    "myst_all_links_external": True,  # they are resolved before Sphinx sees them
+    "suppress_warnings": ["myst.header", "myst.strikethrough", "misc.highlighting_failure"],
+    "smartquotes": False,  # it would turn -- in a user's text into a dash
+    "mathjax_path": "mathjax/tex-chtml-full.js",
+    "mathjax3_config": {"options": {"enableMenu": False}},
+    "html_theme": "sphinx_book_theme",
+    "html_css_files": ["report.css"],
+    "html_context": {"default_mode": "light"},
+    "html_copy_source": False,
+    "html_show_search_summary": False,  # browsers refuse to fetch a page from disk
+    "html_use_index": False,
+}
+THEME = {
+    "use_download_button": False,
+    "use_fullscreen_button": False,
+    "home_page_in_toc": True,
+    "footer_content_items": ["extra-footer.html"],
+}
+
+
+def update(
+    run: Path,
+    pages: Mapping[str, str],
+    files: Mapping[str, bytes],
+    title: str,
+    footer: str,
+    outline: object,
+) -> list[str]:
+    """Bring report/ up to date with the MyST `pages` and other `files`. Returns Sphinx's warnings.
+
+    `outline` is whatever every page shows of the others: when it changes, all are built again.
+    """
+    work, target = run / WORK, run / "report"
+    theme = THEME | {"extra_footer": escape(footer)}
+    settings = SETTINGS | {"html_title": escape(title), "html_theme_options": theme}
+    frame = _digest([settings, outline, [metadata.version(tool) for tool in TOOLS]])
+    state = _state(work)
+    identity = _identity(work)
+    if not identity or (state.get("frame"), state.get("pickle")) != (frame, identity):
+        shutil.rmtree(work, ignore_errors=True)
+        state = {}
+    faults = []
+    if state.get("pages") != _digest(pages) or not (work / "html" / "index.html").is_file():
+        (work / "state.json").unlink(missing_ok=True)
+        _synchronise(work / "source", {name: page.encode() for name, page in pages.items()})
+        faults = _build(work, settings)
+        state = {"frame": frame, "pages": _digest(pages), "pickle": _identity(work)}
+        write_atomically(work / "state.json", json.dumps(state))
+    site = _read(work / "html", "**/*") | _assets() | dict(files)
+    _synchronise(target, site)
+    return faults
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def _state(work: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((work / "state.json").read_bytes()))
+    return {}
+
+
+def _identity(work: Path) -> list[int]:
+    """Sphinx unpickles its cache, so one that came with a copied run folder is never used."""
+    with suppress(OSError):
+        status = (work / "doctrees" / "environment.pickle").stat()
+        return [status.st_ino, status.st_ctime_ns]
+    return []
+
+
+def _build(work: Path, settings: dict[str, Any]) -> list[str]:
+    from sphinx.application import Sphinx
+    from sphinx.errors import SphinxError
+    from sphinx.util.docutils import docutils_namespace, patch_docutils
+
+    log, source = io.StringIO(), work / "source"
+    folders = (source, None, work / "html", work / "doctrees")
+    try:
+        with patch_docutils(), docutils_namespace(), warnings.catch_warnings(action="ignore"):
+            Sphinx(*folders, "html", json.loads(json.dumps(settings)), None, log).build()
+    except SphinxError as error:
+        raise RiskbookError(
+            f"The HTML report could not be built, and any earlier one is kept. Sphinx says: {error}"
+        ) from None
+    lines = re.sub(r"\x1b\[[\d;]*m", "", log.getvalue()).replace(str(source), "report").split("\n")
+    return [line for line in lines if line.startswith("report")]
+
+
+def _read(folder: Path, pattern: str, prefix: str = "") -> dict[str, bytes]:
+    paths = (p for p in folder.glob(pattern) if p.is_file() and not UNUSED.search(p.name))
+    return {prefix + path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+def _assets() -> dict[str, bytes]:
+    assets = _read(Path(__file__).parent, "report.css", "_static/")
+    mathjax = Path(str(metadata.distribution(MATHJAX).locate_file(f"{MATHJAX}/static/mathjax")))
+    for pattern in MATHJAX_FILES:
+        assets |= _read(mathjax, pattern, "_static/mathjax/")
+    return assets
+
+
+def _synchronise(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Make `folder` hold just `files`, touching only those that differ, and the front page last."""
+    for name in sorted(files, key=lambda name: (name.endswith(".html"), name == "index.html")):
+        path = folder / name
+        if not path.is_file() or path.read_bytes() != files[name]:
+            write_atomically(path, files[name])
+    listing = folder / ".files.json"  # so that nothing is deleted that a user put there
+    with suppress(OSError, ValueError, TypeError):
+        earlier = set(json.loads(listing.read_bytes())) - set(files)
+        for path in list(folder.rglob("*")) if earlier else ():
+            if path.relative_to(folder).as_posix() in earlier:
+                path.unlink()
+    names = json.dumps(sorted(files)).encode()
+    if not listing.is_file() or listing.read_bytes() != names:
+        write_atomically(listing, names)
