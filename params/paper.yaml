@@ -4,6 +4,8 @@
 
 
 # francq_zakoian
+francq_zakoian/simulation:
+  replications: 2000
 
 
 # hoga

@@ -4,6 +4,13 @@
 
 
 # francq_zakoian
+francq_zakoian/simulation:
+  replications: 3
+  sizes: [1000]
+  bootstrap_draws: 50
+francq_zakoian/empirical:
+  most_series: 3
+  bootstrap_draws: 50
 
 
 # hoga
