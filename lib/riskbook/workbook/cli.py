@@ -11,12 +11,13 @@ from collections.abc import Sequence
 
 from riskbook._version import __version__
 from riskbook.errors import RiskbookError
-from riskbook.workbook.commands import data, report, run, workspace, your_data
+from riskbook.workbook.commands import data, diff, report, run, workspace, your_data
 
 COMMANDS = (
     run,
     report,
     data,
+    diff,
     your_data,
     workspace,
 )

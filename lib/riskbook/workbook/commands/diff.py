@@ -1,0 +1,70 @@
+"""`riskbook diff`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskbook.workbook.results import KEYS, SCORECARD, Run
+from riskbook.workbook.verdicts import decimals
+
+ABSENT = "(absent)"
+MOST_SETTINGS = 40
+
+
+def register(commands: Any) -> None:
+    """Add the parser."""
+    parser = commands.add_parser("diff", help="what changed between two runs, beyond their noise")
+    parser.add_argument("first", type=Path, metavar="RUN_A")
+    parser.add_argument("second", type=Path, metavar="RUN_B")
+    parser.set_defaults(action=diff)
+
+
+def _changes(first: Mapping[str, Any], second: Mapping[str, Any], width: int = 0) -> Iterator[str]:
+    for name in {**first, **second}:
+        a, b = first.get(name, ABSENT), second.get(name, ABSENT)
+        if isinstance(a, dict) and isinstance(b, dict):
+            yield from (f"{name}: {change}" for change in _changes(a, b))
+        elif isinstance(a, dict) or isinstance(b, dict):
+            yield f"{name}: only in {'A' if b == ABSENT else 'B'}"
+        elif a != b:
+            yield f"{name}: {str(a)[: width or None]} -> {str(b)[: width or None]}"
+
+
+def moved_cells(first: Run, second: Run) -> tuple[pd.DataFrame, int, int]:
+    """The cells that moved, how many both runs have, and how many only one has.
+
+    Noise is three standard errors of the difference, plus half of the last printed digit.
+    """
+    a, b = (run._read("scorecard.csv", SCORECARD, ["ours", "se"]) for run in (first, second))
+    a, b = (cells[cells["verdict"] != "not run"] for cells in (a, b))
+    both = a.merge(b, on=KEYS, suffixes=(" A", " B"))
+    rounding = np.array([0.5 * 10.0 ** -decimals(printed) for printed in both["published A"]])
+    noise = 3 * np.hypot(both["se A"].fillna(0), both["se B"].fillna(0)) + rounding
+    lost = both["ours A"].isna() != both["ours B"].isna()
+    moved = both.assign(noise=noise)[((both["ours A"] - both["ours B"]).abs() > noise) | lost]
+    columns = [*KEYS, "ours A", "ours B", "noise", "verdict A", "verdict B"]
+    return moved[columns], len(both), len(a) + len(b) - 2 * len(both)
+
+
+def diff(options: argparse.Namespace) -> int:
+    """Print the differences."""
+    first, second = Run(options.first), Run(options.second)
+    for part in ("parameters", "versions", "data"):
+        width = 12 if part == "data" else 0
+        lines = list(_changes(first.manifest.get(part, {}), second.manifest.get(part, {}), width))
+        if part == "data" and len(lines) > MOST_SETTINGS:
+            lines[MOST_SETTINGS:] = [f"and {len(lines) - MOST_SETTINGS} more files"]
+        print(f"{part.capitalize()}:{'' if lines else ' the same'}", *lines, sep="\n  ")
+    moved, shared, unshared = moved_cells(first, second)
+    print(f"Cells: {len(moved)} of {shared} moved by more than their noise.")
+    if unshared:
+        print(f"  {unshared} more were computed in one run only.")
+    if len(moved):
+        print(moved.to_string(index=False, float_format="{:.4g}".format))
+    return 0
