@@ -48,12 +48,12 @@ def read_file(path: Path) -> dict[str, Any]:
     raw = path.read_bytes()
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        written = raw.decode("utf-16" if wide else "utf-8-sig")
+        written = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
         content = yaml.load(written.expandtabs(2).replace("\xa0", " "), _Loader)
-    except UnicodeError:
-        raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+    if "\ufffd" in repr(content):  # in a comment, another code page does no harm
+        raise InputError(f"{path} is not Unicode text. Save it as UTF-8.")
     if not isinstance(content, dict | None):
         raise InputError(f"{path} must hold lines of the form `name: value`.")
     return {str(key): value for key, value in (content or {}).items()}
