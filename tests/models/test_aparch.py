@@ -45,6 +45,12 @@ def test_fixed_parameters_are_used_as_given(sp500):
     assert fixed.loss == pytest.approx(-stats.norm.logpdf(y, scale=expected).mean())
 
 
+def test_a_simulation_without_warm_up_starts_from_zero():
+    path = rb.Aparch(power=1.5).simulate(PARAMS, 50, 0, warm_up=0)
+    expected = volatility_by_loop(path["returns"].to_numpy(), PARAMS.values(), 1.5, 0)
+    np.testing.assert_allclose(path["volatility"], expected)
+
+
 def test_threshold_garch_agrees_with_arch(sp500):
     from arch import arch_model
 

@@ -115,15 +115,22 @@ class Aparch(VolatilityModel):
         return weights
 
     def simulate(
-        self, params: Mapping[str, float], n: int, rng: Rng, law: Law | MovingSkewT | None = None
+        self,
+        params: Mapping[str, float],
+        n: int,
+        rng: Rng,
+        law: Law | MovingSkewT | None = None,
+        *,
+        warm_up: int = WARM_UP,
     ) -> pd.DataFrame:
-        """`n` days of `returns` and `volatility` after a warm-up. `law` is normal by default.
+        """`n` days of `returns` and `volatility`, after `warm_up` days that start from σ = 0.
 
-        A `MovingSkewT` adds the columns `dof` and `skew`.
+        `law` is normal by default. A `MovingSkewT` adds the columns `dof` and `skew`.
         """
         check_count("n", n)
+        check_count("warm_up", warm_up, 0)
         omega, theta, _ = self._checked(params, ())
-        return self._simulate(np.full(WARM_UP + n, omega), theta, n, rng, law)
+        return self._simulate(omega, np.full(warm_up + n, omega), theta, n, rng, law)
 
     def _checked(
         self, params: Mapping[str, float], covariates: tuple[str, ...]
@@ -141,10 +148,15 @@ class Aparch(VolatilityModel):
         return float(values[0]), values[1:4], values[4:]
 
     def _simulate(
-        self, intercept: Array, theta: Array, n: int, rng: Rng, law: Law | MovingSkewT | None
+        self,
+        first: float,
+        intercept: Array,
+        theta: Array,
+        n: int,
+        rng: Rng,
+        law: Law | MovingSkewT | None,
     ) -> pd.DataFrame:
         """The last n days. intercept[t] enters the volatility of day t + 1."""
-        first = float(intercept[0] / (1 - theta[2]))
         if isinstance(law, MovingSkewT):
             path = law._path(intercept, theta, self._power, first, np.random.default_rng(rng))
         else:
@@ -185,19 +197,23 @@ class AparchX(Aparch):
         rng: Rng,
         law: Law | MovingSkewT | None = None,
         *,
+        warm_up: int = WARM_UP,
         covariates: Data = None,
     ) -> pd.DataFrame:
-        """As `Aparch.simulate`, on the last `n` rows of `covariates`. Earlier rows are the warm-up.
+        """As `Aparch.simulate`, on the last `n` rows of `covariates`.
 
+        The warm-up takes as many earlier rows as there are, up to `warm_up`.
         The coefficients of an array's columns are `pi_1`, `pi_2` and so on.
         """
         check_count("n", n)
+        check_count("warm_up", warm_up, 0)
         if covariates is None:
             raise InputError("AparchX cannot be simulated without covariates.")
         sample = as_sample(covariates, columns=None, minimum=n, what="covariates")
         labels = range(1, len(sample.names) + 1) if sample.dates is None else sample.names
         omega, theta, slopes = self._checked(params, tuple(f"pi_{label}" for label in labels))
-        return self._simulate(omega + _not_negative(sample.values) @ slopes, theta, n, rng, law)
+        intercept = omega + _not_negative(sample.values[-n - warm_up :]) @ slopes
+        return self._simulate(omega, intercept, theta, n, rng, law)
 
 
 def _not_negative(covariates: Array) -> Array:
