@@ -9,6 +9,9 @@ francq_zakoian/simulation:
 
 
 # hoga
+hoga/simulation:
+  replications: 10000
+  variant_replications: 2000
 
 
 # hambuckers

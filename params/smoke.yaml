@@ -14,6 +14,11 @@ francq_zakoian/empirical:
 
 
 # hoga
+hoga/simulation:
+  replications: 5
+  sizes: [500]
+hoga/empirical:
+  most_series: 4
 
 
 # hambuckers
