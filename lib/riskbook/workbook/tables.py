@@ -105,7 +105,7 @@ class Table:
         if cell.key in self.words or math.isnan(cell.ours):
             return self.words.get(cell.key, "n/a" if cell.published else "")
         if cell.published:
-            digits = max(decimals(cell.published), 0)
+            digits = max(decimals(cell.published), 0) or (self.digits or 0) * (cell.ours < 1)
         elif self.digits is None and math.isfinite(cell.ours) and 0 < abs(cell.ours) < 0.001:
             return f"{cell.ours:.2g}".replace("-", "−")
         else:

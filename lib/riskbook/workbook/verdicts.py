@@ -87,6 +87,8 @@ def judge(
         margin = 3 * _combined_error(cell, kind, *replications) + digit / 2
     elif kind in ("rank", "count") and digit == 1:
         margin = 0.5  # a whole number has no last digit to round
+    elif kind == "p-value" and digit == 1:
+        margin = 1e-4  # a bare 0 has lost its decimals, and any p-value is within 1 of it
     else:
         margin = digit
     if abs(cell.ours - printed) <= margin * SLACK:
