@@ -24,6 +24,7 @@ from riskbook.models._recursion import kernel
 ROUGH = (0.1, 0.02)
 FINE = (3e-3, 3e-4, 2e-5, 1e-6, 1e-7)
 MOST_STEPS = 150
+STALE = 1e-3  # gradients are kept until their relative errors in predicting q add up to this
 
 
 class Problem(ABC):
@@ -61,7 +62,7 @@ def minimise(problem: Problem, theta: Array, widths: Sequence[float]) -> End:
     y, alphas = problem.y, problem.alphas
     q = problem.quantiles(theta)
     sign = (y - q) / np.hypot(y - q, widths[0])
-    slopes, damping, converged = problem.gradients(theta, q), 1e-3, False
+    slopes, drift, damping, converged = problem.gradients(theta, q), 0.0, 1e-3, False
     for h in widths:
         loss, converged = _smoothed(y, q, alphas, h), False
         sizes = np.einsum("ij,ij->j", slopes, slopes) / len(y) + 1e-8
@@ -89,8 +90,11 @@ def minimise(problem: Problem, theta: Array, widths: Sequence[float]) -> End:
                 return End(_smoothed(y, q, alphas, 0.0), False, theta)
             if gain > 0:
                 _update_sign(sign, y, q, weights, linear, h)
+                missed = moved - q - linear
+                drift += math.sqrt(missed @ missed / (linear @ linear + 1e-300))
                 theta, q, loss = trial, moved, loss - gain
-                slopes = problem.gradients(theta, q)
+                if drift > STALE:
+                    slopes, drift = problem.gradients(theta, q), 0.0
                 change = 0.2 if gain > 0.6 * promised else 1.0 if gain > 0.25 * promised else 2.0
                 damping = max(change * damping, 1e-10)
             if max(promised, gain) < 1e-4 * h + 1e-9:

@@ -15,14 +15,17 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from riskbook._inputs import Array
-from riskbook.models._recursion import kernel
+
+# The inner loops are a few terms long, so vectorising their sums would only slow them.
+kernel = njit(cache=True, fastmath={"contract"}, error_model="numpy")
 
 FORMS = (None, "return", "residual", "logistic")
 NONE, RETURN, RESIDUAL, LOGISTIC = range(4)
 CAP = 0.999  # the largest spectral radius of a fit
-ON_CAP = CAP - 1e-5
+ON_CAP = CAP - 1e-4  # near a double root the radius is so sensitive that a search stops this short
 START_UP = 100  # the recursion starts from the quantiles of this many first days
 
 
@@ -179,7 +182,8 @@ class System:
 def _companion_radius(top: Array) -> float:
     companion = np.eye(top.shape[1], k=-len(top))
     companion[: len(top)] = top
-    return float(np.abs(np.linalg.eigvals(companion)).max())
+    real, imaginary, *_ = lapack.dgeev(companion, compute_vl=0, compute_vr=0)
+    return float(np.hypot(real, imaginary).max())
 
 
 @njit(inline="always")

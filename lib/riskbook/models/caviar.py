@@ -22,7 +22,7 @@ from riskbook._inputs import (
 from riskbook.distributions import Law, Normal
 from riskbook.errors import FitError, InputError
 from riskbook.models._check_loss import FINE, ROUGH, End, Problem, minimise
-from riskbook.models._quantile_recursion import CAP, FORMS, LOGISTIC, ON_CAP, System
+from riskbook.models._quantile_recursion import CAP, FORMS, LOGISTIC, System
 from riskbook.models.base import MINIMUM_OBSERVATIONS, Model
 from riskbook.models.caviar_fit import CaviarFit, fit_at
 
@@ -168,7 +168,7 @@ class _Search(Problem):
 
     def boundary(self, theta: Array) -> Array | None:
         radius = self.system.radius(theta)
-        if radius < ON_CAP:
+        if radius < CAP - 1e-5:
             return None
         nudged = theta + 1e-8 * np.eye(len(theta))
         return (np.array([self.system.radius(point) for point in nudged]) - radius) / 1e-8
