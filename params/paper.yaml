@@ -15,6 +15,10 @@ hoga/simulation:
 
 
 # hambuckers
+hambuckers/simulation:
+  replications: 1000
+hambuckers/empirical:
+  starts: 50
 
 
 # banulescu

@@ -22,6 +22,14 @@ hoga/empirical:
 
 
 # hambuckers
+hambuckers/simulation:
+  replications: 3
+  n: 500
+  starts: 1
+  horizon: 2
+hambuckers/empirical:
+  starts: 2
+  banks: [BAC, JPM]
 
 
 # banulescu
