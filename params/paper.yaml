@@ -1,6 +1,12 @@
 # Every design at its paper's own number of replications.
 
 # patton_ziegel_chen
+patton_ziegel_chen/simulation:
+  replications: 1000
+  side_replications: 200
+patton_ziegel_chen/empirical:
+  replications: 1000
+  starts: 16
 
 
 # francq_zakoian

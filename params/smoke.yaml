@@ -1,6 +1,15 @@
 # Tiny sizes, so that tests can run every cell. The numbers mean nothing.
 
 # patton_ziegel_chen
+patton_ziegel_chen/simulation:
+  replications: 4
+  side_replications: 2
+  sizes: [2500]
+  alphas: [0.025, 0.10]
+patton_ziegel_chen/empirical:
+  replications: 4
+  starts: 1
+  other_alphas: [0.10]
 
 
 # francq_zakoian

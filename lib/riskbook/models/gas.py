@@ -37,6 +37,9 @@ class GasModel(FzModel):
 
     Each of the `starts` is a population drawn from a plausible box, which differential evolution
     improves and a simplex finishes. The draws are fixed, so more starts never give a higher loss.
+
+    The standard errors are the paper's, whose gradients hold the hits fixed. That leaves out how
+    a parameter moves later forecasts by changing the hits, and the errors tend to be too small.
     """
 
     starts: int = 8
@@ -107,6 +110,8 @@ class GasOneFactor(GasModel):
 
     The score is s = 1 − 1{y ≤ VaR} y/(α ES). gamma is not positive, so risk jumps after a hit
     and decays on other days. Patton, Ziegel and Chen (2017), equation (20).
+
+    `starts` searches run besides the paper's own. The standard errors tend to be too small.
     """
 
     _names: ClassVar[tuple[str, ...]] = ("beta", "gamma", "a", "b")

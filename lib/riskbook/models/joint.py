@@ -25,6 +25,7 @@ from riskbook.models.base import MINIMUM_OBSERVATIONS, Fit, Model, Paths, sandwi
 
 FEWEST_TAIL_DAYS = 5
 MOST_PERSISTENT = 0.9999
+SAME_OPTIMUM = 1e-5  # searches whose standardised losses are this close found one optimum
 
 Pair = tuple[Array, Array]  # VaR and ES, or their gradients
 End = tuple[Array, float, bool]  # where one search stopped, its loss, and whether it converged
@@ -152,10 +153,11 @@ class JointFit(Fit):
         Where their forecasts disagree, the sample cannot say which to trust.
         """
         check_between("within", within, 0, math.inf)
-        y, found = self._sample.values, [self]
+        y, found, last = self._sample.values, [self], self._ends[0][1] if self._ends else 0.0
         with warnings.catch_warnings(action="ignore", category=FitWarning):
-            for (point, _, converged), loss in zip(self._ends, self.optima.tolist(), strict=True):
-                if found[-1].loss + 1e-7 < loss <= self.loss + within:
+            for (point, end_loss, converged), loss in zip(self._ends, self.optima, strict=True):
+                if end_loss > last + SAME_OPTIMUM and loss <= self.loss + within:
+                    last = end_loss
                     theta = self.model._decode(point, y)
                     found.append(
                         replace(self, loss=loss, converged=converged, notes=(), _theta=theta)
