@@ -113,6 +113,11 @@ class Table:
         error = f" ({cell.se:.{digits}f})" if math.isfinite(cell.se) else ""
         return f"{cell.ours:z.{digits}f}{error}".replace("-", "−")
 
+    @staticmethod
+    def printed(cell: Cell) -> str:
+        """The printed value, with a true minus sign."""
+        return cell.published.replace("-", "−")
+
     def legend(self, symbols: Mapping[str, str] = SYMBOLS) -> str:
         """How many cells have each verdict."""
         counts = Counter(cell.verdict for cell in self.cells)
@@ -151,7 +156,11 @@ class Table:
                 span = f'colspan="{len(columns) + 1}" style="text-align:left"'
                 body.append(f'<tr class="panel"><th {span}>{_html(panel)}</th></tr>')
             if columns != previous:
-                heads = "".join(f"<th>{_html(column)}</th>" for column in columns)
+                left = ' style="text-align:left"'
+                heads = "".join(
+                    f"<th{left * self._holds_words(column)}>{_html(column)}</th>"
+                    for column in columns
+                )
                 body.insert(len(body) - (bool(panel)), f'<tr class="head"><th></th>{heads}</tr>')
             previous = columns
             for row, cells in rows.items():
@@ -164,17 +173,21 @@ class Table:
             f'<p class="notes"><small>{_html(self.remarks)}</small></p></div>'
         )
 
+    def _holds_words(self, column: str) -> bool:
+        filled = [cell for cell in self.cells if cell.column == column and self.ours(cell)]
+        return all(map(self.is_text, filled))
+
     def _html_cell(self, cell: Cell | None) -> str:
         if cell is None:
             return "<td></td>"
         if self.is_text(cell):
             return f'<td style="text-align:left">{_html(self.ours(cell))}</td>'
         if not cell.published:
-            return f'<td style="white-space:nowrap">{self.ours(cell)}</td>'
+            return f"<td>{self.ours(cell)}</td>"
         return (
             f'<td title="{cell.verdict}" '
-            f'style="white-space:nowrap;background:{COLOURS[cell.verdict]}33">{self.ours(cell)}'
-            f"<br><small>{SYMBOLS[cell.verdict]} {cell.published.replace('-', '−')}</small></td>"
+            f'style="background:{COLOURS[cell.verdict]}33">{self.ours(cell)}'
+            f"<br><small>{SYMBOLS[cell.verdict]}&nbsp;{self.printed(cell)}</small></td>"
         )
 
     def to_latex(self) -> str:

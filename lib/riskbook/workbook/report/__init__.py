@@ -7,6 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from riskbook.workbook.report import contents, website
+from riskbook.workbook.report.document import Document
+from riskbook.workbook.report.pdf import Pdf
+from riskbook.workbook.report.word import Word
+
+DOCUMENTS: dict[str, type[Document]] = {"pdf": Pdf, "docx": Word}
 
 
 def render(
@@ -17,7 +22,10 @@ def render(
     The prose comes from the workbook at `root`. `names` choose folders or notebooks.
     """
     report = contents.assemble(root, run, names)
-    path, faults = website.write(report, run, code)
+    if format == "html":
+        path, faults = website.write(report, run, code)
+    else:
+        path, faults = DOCUMENTS[format](report, code).write(run)
     for warning in [*report.warnings, *faults]:
         print(f"riskbook: {warning}", file=sys.stderr)
     return path

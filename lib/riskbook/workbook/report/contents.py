@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from riskbook.errors import InputError
-from riskbook.workbook import project
+from riskbook.workbook import profiles, project
 from riskbook.workbook.papers import PAPERS
 from riskbook.workbook.project import FRONT_PAGE, Notebook
 from riskbook.workbook.record import Record
 from riskbook.workbook.report import blocks as b
-from riskbook.workbook.report.reading import Reader, note_anchor
+from riskbook.workbook.report.reading import Reader, note_anchor, papermill_facts
 from riskbook.workbook.results import Run, read_records
 from riskbook.workbook.tables import Table
 from riskbook.workbook.text import markdown as literal
@@ -53,26 +54,48 @@ def assemble(root: Path, run: Path, names: Sequence[str]) -> b.Report:
         page = Reader(current or executed, run, records).page()
         page.part = _part(executed.folder)
         if source and not current:
-            page.folder = source.path.parent
-            warnings.append(
-                f"The code of {name} has changed since the run, so the report shows that notebook "
-                f"as it was. Rerun it with `{_rerun(root, run, records[name])}`."
-            )
-            stale = "The notebook's code has changed since the run. This page shows it as it was."
-            page.blocks.insert(0, _notice("Out of date", stale))
+            page.folder, stale = source.path.parent, f"The code of {name} has changed since the run"
+        elif executed.folder == project.REPORTS and _outrun(run, name, records):
+            stale = f"Other notebooks have run since {name} drew on them"
+        else:
+            stale = ""
+        if stale:
+            rerun = f"Rerun it with `{_rerun(root, run, records[name])}`."
+            warnings.append(f"{stale}, so the report shows it as it was. {rerun}")
+            page.blocks.insert(0, _notice("Out of date", f"{stale}. This page shows it as it was."))
         pages.append(page)
 
     shown = [records[name] for name in chosen]
     front = next((p for p in pages if p.name == FRONT_PAGE or len(pages) == 1), None)
     front = front or _cover(shown)
+    front.part = front.part if front.name.partition("/")[0] in PAPERS else ""
     failures = {name: error for name, error in failed.items() if name in asked}
     scope = list(records.values()) if front.name == FRONT_PAGE else shown
-    front.blocks[:0] = _caveats(failures, scope, [] if names else list(sources))
+    front.blocks[:0] = _caveats(root, failures, scope, [] if names else list(sources))
     pages = [front, *(page for page in pages if page is not front)]
     if any(record.notes for record in shown):
         pages.append(_errata(shown))
     pages.append(_about(scope, pages))
     return b.Report(pages, _provenance(scope), warnings)
+
+
+def _outrun(run: Path, report: str, records: Mapping[str, Record]) -> bool:
+    """Whether there are newer results than the report's, as after `run --no-report`."""
+    others = (name for name in records if not name.startswith(f"{project.REPORTS}/"))
+    ends = (papermill_facts(run / f"{name}.ipynb").get("end_time", "") for name in others)
+    return max(ends, default="") > papermill_facts(run / f"{report}.ipynb").get("start_time", "")
+
+
+def _is_short(root: Path, record: Record) -> bool:
+    """Whether it was scored with less effort than the paper profile gives it."""
+    if not any(table.scored for table in record.tables.values()):
+        return False
+    full = {}
+    with suppress(InputError):
+        source = project.notebooks(root, [record.name])
+        full = profiles.resolve(root, source, PAPER_PROFILE, None, [])[record.name]
+    fewer = record.parameters.get("replications", math.inf) < full.get("replications", 0)
+    return fewer or record.profile != PAPER_PROFILE
 
 
 def _rerun(root: Path, run: Path, record: Record) -> str:
@@ -93,7 +116,7 @@ def _notice(title: str, words: str) -> b.Prose:
 
 
 def _caveats(
-    failures: Mapping[str, str], records: list[Record], expected: list[str]
+    root: Path, failures: Mapping[str, str], records: list[Record], expected: list[str]
 ) -> Iterator[b.Block]:
     """What a reader must know before any number."""
     finished = {record.name for record in records}
@@ -108,13 +131,12 @@ def _caveats(
         lacking = [PAPERS[paper].authors for paper in papers if paper not in begun]
         lacking += [name for name in absent if name.partition("/")[0] in begun]
         yield _notice("Part of the workbook", f"This run has no results for: {'; '.join(lacking)}.")
-    scored = [r for r in replications if any(table.scored for table in r.tables.values())]
-    if short := sorted({record.profile for record in scored} - {PAPER_PROFILE}):
+    if any(_is_short(root, record) for record in replications):
         yield _notice(
             "A short run matches easily",
-            f"These results are from the {' and '.join(short)} profile. Few replications give wide "
-            "Monte Carlo errors, and a simulated cell matches when it is within three of them. "
-            "Quote only a run of the paper profile.",
+            "This is not a full run of the paper profile. Fewer replications give wider Monte "
+            "Carlo errors, and a simulated cell matches when it is within three of them. Quote "
+            "only a full run.",
         )
 
 

@@ -42,6 +42,19 @@ def plain(markdown: str) -> str:
     return html.unescape(re.sub("<[^>]*>", "", MarkdownIt().renderInline(markdown)))
 
 
+def one_line_displays(markdown: str) -> str:
+    """Displayed maths between dollars on one line, where no line of it can start a list."""
+
+    def joined(match: re.Match[str]) -> str:
+        if not (match["bare"] or match[0].startswith("$$")):
+            return match[0]
+        maths = re.sub(r"(?<!\\)%.*", "", match[0].strip("$"))
+        return f"$${' '.join(maths.split())}$$"
+
+    bare = r"(?P<bare>^\\begin\{(?P<name>[a-z]+\*?)\}(?s:.+?)\\end\{(?P=name)\})"
+    return re.sub(f"{bare}|{VERBATIM}", joined, markdown, flags=re.MULTILINE)
+
+
 def fenced(content: str, label: str) -> str:
     """A block that nothing in `content` can close."""
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", content))])

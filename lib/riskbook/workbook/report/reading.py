@@ -7,13 +7,14 @@ import itertools
 import json
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from riskbook.workbook import text
 from riskbook.workbook.profiles import PATH_PARAMETER
-from riskbook.workbook.project import Notebook
+from riskbook.workbook.project import FRONT_PAGE, Notebook
 from riskbook.workbook.record import Record
 from riskbook.workbook.report import blocks as b
 from riskbook.workbook.report.markdown import split_title
@@ -29,6 +30,13 @@ TERMINAL_CODES = re.compile(r"\x1b\[[\d;?]*[A-Za-z]|^.*\r(?!\n).*\n?", re.MULTIL
 def note_anchor(record: Record, title: str) -> str:
     """Where on its page an erratum or a reading note stands."""
     return f"note-{list(record.notes).index(title) + 1}"
+
+
+def papermill_facts(executed: Path) -> dict[str, Any]:
+    """What papermill noted in an executed notebook: its parameters, and when it ran."""
+    with suppress(OSError, ValueError, KeyError):
+        return json.loads(executed.read_bytes())["metadata"]["papermill"]
+    return {}
 
 
 def _tags(cell: Mapping[str, Any]) -> set[str]:
@@ -97,15 +105,14 @@ class Reader:
     def _parameters(self) -> Iterator[b.Block]:
         """The values that the run used, in place of the cell's defaults."""
         declared = self.source.parameters
-        executed = json.loads(self.executed.path.read_bytes())
-        given = executed.get("metadata", {}).get("papermill", {}).get("parameters", {})
+        given = papermill_facts(self.executed.path).get("parameters", {})
         values = {name: p.default for name, p in declared.items()} | given | self.record.parameters
         if values.get(PATH_PARAMETER):  # its folder says more about the user than about the data
             values[PATH_PARAMETER] = Path(values[PATH_PARAMETER]).name
         settings = {name: f"{name} = {values[name]!r}" for name in declared}
         lines = [f"{settings[n]}  # {p.meaning}".removesuffix("  # ") for n, p in declared.items()]
         used = [text.markdown(setting) for name, setting in settings.items() if values[name] != ""]
-        if used and self.source.folder != COURSE:
+        if used and self.source.folder != COURSE and self.source.name != FRONT_PAGE:
             yield b.Prose(f"Run with {', '.join(used)}.", "small")
         if lines:
             yield b.Code("\n".join(lines), teaches=self.source.folder == COURSE)

@@ -44,7 +44,8 @@ SETTINGS: dict[str, Any] = {
 THEME = {
     "use_download_button": False,
     "use_fullscreen_button": False,
-    "home_page_in_toc": True,
+    "home_page_in_toc": False,
+    "navbar_persistent": [],
     "footer_content_items": ["extra-footer.html"],
 }
 

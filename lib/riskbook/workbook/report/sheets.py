@@ -1,0 +1,144 @@
+"""Tables laid out for paper: cut into sheets of as many columns as fit the page."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from bs4 import BeautifulSoup
+
+from riskbook.workbook.tables import Table
+from riskbook.workbook.verdicts import COLOURS, SYMBOLS, Cell
+
+# In points. A4 with margins of 2 cm is 482 wide.
+PAGE_WIDTH, FONT_SIZE, PADDING = 480, 8, 3
+LONGEST_WORD = 36
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One place in a table. `lines` stand one above the other, and only words may wrap."""
+
+    lines: tuple[str, ...] = ()
+    words: bool = False
+    colour: str = ""
+
+
+class Sheet(NamedTuple):
+    """A body row with a single entry is a panel's name."""
+
+    head: list[list[Entry]]
+    body: list[list[Entry]]
+    widths: list[float]
+
+
+def _words(content: str) -> Entry:
+    pieces = (
+        "\u200b".join(word[i : i + LONGEST_WORD] for i in range(0, len(word), LONGEST_WORD))
+        for word in content.split()
+    )
+    return Entry((" ".join(pieces),), words=True)
+
+
+def _tint(colour: str) -> str:
+    return "".join(f"{255 - (255 - level) // 5:02X}" for level in bytes.fromhex(colour[1:]))
+
+
+def _entry(table: Table, cell: Cell | None) -> Entry:
+    if cell is None:
+        return Entry()
+    if table.is_text(cell):
+        return _words(table.ours(cell))
+    if not cell.published:
+        return Entry((table.ours(cell),))
+    printed = f"{SYMBOLS[cell.verdict]} {table.printed(cell)}"
+    return Entry((table.ours(cell), printed), colour=_tint(COLOURS[cell.verdict]))
+
+
+def of_table(table: Table) -> Iterator[Sheet]:
+    """Panels with the same columns share their sheets."""
+    for columns, panels in itertools.groupby(table.panels(), lambda panel: panel[1]):
+        body = []
+        for panel, _, rows in panels:
+            body += [[_words(panel)]] * bool(panel)
+            for row, cells in rows.items():
+                body.append([_words(row), *(_entry(table, cells.get(name)) for name in columns)])
+        yield from _cut([[Entry(), *map(_words, columns)]], body)
+
+
+def of_html(html: str) -> Iterator[Sheet]:
+    """The tables in a cell's own HTML, such as a data frame's."""
+    for table in BeautifulSoup(html, "html.parser").find_all("table"):
+        places: dict[tuple[int, int], Entry] = {}
+        rows = table.find_all("tr")
+        for i, row in enumerate(rows):
+            for cell in row.find_all(["th", "td"]):
+                j = next(j for j in itertools.count() if (i, j) not in places)
+                down, across = (int(str(cell.get(span, 1))) for span in ("rowspan", "colspan"))
+                entry = _words(cell.get_text())
+                number = cell.name == "td" and not any(map(str.isalpha, entry.lines[0][:3]))
+                for k, m in itertools.product(range(down), range(across)):
+                    places[i + k, j + m] = Entry() if k else replace(entry, words=not number)
+        width = 1 + max((j for _, j in places), default=-1)
+        grid = [[places.get((i, j), Entry()) for j in range(width)] for i in range(len(rows))]
+        heads = len(table.select("thead tr"))
+        if width > 1:
+            yield from _cut(grid[:heads], grid[heads:])
+
+
+def _length(line: str) -> float:
+    """A generous guess, as the fonts differ between formats."""
+    ems = (
+        0.34 if c in " .,()il" else 0.52 if c.isascii() and c not in "mw%" else 0.8 for c in line
+    )
+    return FONT_SIZE * (sum(ems) + 0.2 * sum(map(str.isupper, line))) + 2 * PADDING + 1
+
+
+def _extents(rows: list[list[Entry]]) -> tuple[list[float], list[float]]:
+    """Each column's least width, and the width at which nothing in it wraps."""
+    least, natural = [], []
+    for column in zip(*(row for row in rows if len(row) > 1), strict=True):
+        lines = [(line, entry.words) for entry in column for line in entry.lines] or [("", False)]
+        units = (unit for line, words in lines for unit in (line.split() if words else [line]))
+        widest = max(_length(line) for line, _ in lines)
+        narrowest = max((_length(unit[:LONGEST_WORD]) for unit in units), default=widest)
+        least.append(max(narrowest, widest / 4 if widest < PAGE_WIDTH else PAGE_WIDTH / 4))
+        natural.append(widest)
+    return least, natural
+
+
+def _stacked(entry: Entry) -> Entry:
+    """With its Monte Carlo error on a line of its own."""
+    lines = "\n".join(entry.lines).replace(" (", "\n(").split("\n")
+    return entry if entry.words else replace(entry, lines=tuple(lines))
+
+
+def _cut(head: list[list[Entry]], body: list[list[Entry]]) -> Iterator[Sheet]:
+    """Every sheet repeats the row labels."""
+    least, natural = _extents(head + body)
+    if sum(least) > PAGE_WIDTH:
+        stacked = [list(map(_stacked, row)) for row in body]
+        if sum(_extents(head + stacked)[0]) <= PAGE_WIDTH:
+            body, (least, natural) = stacked, _extents(head + stacked)
+    columns = range(1, len(least))
+    for count in range(1, len(least)):
+        size = -(-len(columns) // count)
+        groups = [[0, *columns[i : i + size]] for i in range(0, len(columns), size)]
+        if all(sum(least[j] for j in group) <= PAGE_WIDTH for group in groups):
+            break
+    for group in groups:
+        needed, wanted = (sum(widths[j] for j in group) for widths in (least, natural))
+        share = min(1, max(0, PAGE_WIDTH - needed) / max(wanted - needed, 1e-9))
+        spare = min(6, max(0, PAGE_WIDTH - wanted) / len(group))
+        widths = [least[j] + share * (natural[j] - least[j]) + spare for j in group]
+        heads, rows = (
+            [[row[j] for j in group] if len(row) > 1 else row for row in part]
+            for part in (head, body)
+        )
+        for position, j in enumerate(group):  # a heading is aligned as its column is
+            words = not j or all(r[j].words or not any(r[j].lines) for r in body if len(r) > 1)
+            for row in heads:
+                row[position] = replace(row[position], words=words)
+        yield Sheet(heads, rows, widths)
