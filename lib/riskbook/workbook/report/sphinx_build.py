@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-import io
 import json
 import re
 import shutil
-import warnings
+import subprocess
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from html import escape
@@ -74,8 +74,10 @@ def update(
     faults = []
     if state.get("pages") != _digest(pages) or not (work / "html" / "index.html").is_file():
         (work / "state.json").unlink(missing_ok=True)
-        _synchronise(work / "source", {name: page.encode() for name, page in pages.items()})
-        faults = _build(work, settings)
+        configuration = "".join(f"{name} = {value!r}\n" for name, value in settings.items())
+        texts = {"conf.py": configuration, **pages}
+        _synchronise(work / "source", {name: text.encode() for name, text in texts.items()})
+        faults = _build(work)
         state = {"frame": frame, "pages": _digest(pages), "pickle": _identity(work)}
         write_atomically(work / "state.json", json.dumps(state))
     site = _read(work / "html", "**/*") | _assets() | dict(files)
@@ -101,22 +103,20 @@ def _identity(work: Path) -> list[int]:
     return []
 
 
-def _build(work: Path, settings: dict[str, Any]) -> list[str]:
-    from sphinx.application import Sphinx
-    from sphinx.errors import SphinxError
-    from sphinx.util.docutils import docutils_namespace, patch_docutils
-
-    log, source = io.StringIO(), work / "source"
-    folders = (source, None, work / "html", work / "doctrees")
-    try:
-        with patch_docutils(), docutils_namespace(), warnings.catch_warnings(action="ignore"):
-            Sphinx(*folders, "html", json.loads(json.dumps(settings)), None, log).build()
-    except SphinxError as error:
+def _build(work: Path) -> list[str]:
+    """In a process of its own, as Sphinx and its themes change their defaults while they run."""
+    sphinx = [sys.executable, "-P", "-Xutf8", "-Wignore", "-m", "sphinx", "-q", "--no-color"]
+    command = [*sphinx, "-d", "doctrees", "source", "html"]
+    done = subprocess.run(command, cwd=work, capture_output=True)
+    said = done.stderr.decode(errors="replace").strip()
+    if done.returncode:
+        write_atomically(work / "error.log", said)
         raise RiskbookError(
-            f"The HTML report could not be built, and any earlier one is kept. Sphinx says: {error}"
-        ) from None
-    lines = re.sub(r"\x1b\[[\d;]*m", "", log.getvalue()).replace(str(source), "report").split("\n")
-    return [line for line in lines if line.startswith("report")]
+            "The HTML report could not be built, and any earlier one is kept. "
+            f"Sphinx's message is in {work / 'error.log'}."
+        )
+    faults = re.findall(r"source[/\\](.+)\.md:\d*:? (?:WARNING|ERROR): (.+)", said)
+    return [f"In the text of {page}: {fault}" for page, fault in faults]
 
 
 def _read(folder: Path, pattern: str, prefix: str = "") -> dict[str, bytes]:
