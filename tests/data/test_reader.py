@@ -59,6 +59,11 @@ LAYOUTS = {
     "ordinals": dated(lambda d: f"{d:%A}, {d:%B} {d.day}th, {d.year}"),
     "SAS dates": dated(lambda d: f"{d:%d%b%Y}".upper()),
     "a short year first": dated(lambda d: f"{d:%y/%m/%d}"),
+    "year, month and day": PRICES.assign(Year=DATES.year, Month=DATES.month, Day=DATES.day).to_csv(
+        index=False
+    ),
+    "a header in a comment": "# made by a script\n# " + PRICES.to_csv(sep=" "),
+    "long, with a vendor's fields": LONG.assign(factor=range(120), iid=1).to_csv(),
     "a count of the rows": PRICES.reset_index().to_csv(),
     "dates last": PRICES.reset_index()[["AAA", "BBB", "date"]].to_csv(index=False),
     "R's row names": CSV.removeprefix("date,"),
@@ -145,7 +150,12 @@ def test_several_sheets_need_a_choice(tmp_path):
             69.3147,
         ),
         (PRICES.assign(BBB=RETURNS["BBB"]).to_csv(), "--columns", {"columns": "BBB"}, MOVES[-1, 1]),
-        (LONG.assign(size=5.5).to_csv(), "--columns", {"columns": ["px", "BBB"]}, MOVES[-1, 1]),
+        (
+            LONG.set_axis(["firm", "a"], axis=1).assign(b=5.5).to_csv(),
+            "--columns",
+            {"columns": ["a", "BBB"]},
+            MOVES[-1, 1],
+        ),
         (
             LONG.replace({"AAA": 1, "BBB": 2}).to_csv(),
             "--name-column",
@@ -197,6 +207,15 @@ def test_damage_is_refused(read, message):
         (A[(DATES > "2021-02-20") | (DATES.day_of_week == 4)], "mostly daily, but weekly"),
         (A[DATES.month != 2], "gap of 31 days"),
         (A.mask(DATES == "2021-02-01", 0), "price of 0"),
+        (A.shift(-1, "D"), "Sundays but no Fridays"),
+        (
+            pd.DataFrame({"avaus": A.shift(), "ylin": A + 9, "alin": A - 4, "päätös": A}),
+            "open, high, low",
+        ),
+        (
+            pd.concat([LONG[:30].replace("AAA", "aaa"), LONG[30:]]),
+            "'aaa' and 'AAA' were kept apart",
+        ),
     ],
 )
 def test_what_spoils_a_model_is_warned_of(read, prices, warning):

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from riskbook._inputs import day
-from riskbook.data._options import WARNING, listed, quoted
+from riskbook.data._grid import GUESSED
+from riskbook.data._options import WARNING, listed, option, quoted
+from riskbook.data._table import Table
+from riskbook.data._words import meaning, words
 
 SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100])
 FLAT_DAYS = 10
@@ -20,7 +23,7 @@ MOST_SHOWN = 5
 
 def flaws(series: list[pd.Series]) -> Iterator[str]:
     """A few warnings of each kind, and a count of the rest."""
-    for check in (_jump, _flat_stretch, _uneven_steps):
+    for check in (_jump, _flat_stretch, _uneven_steps, _shifted_week):
         found = [(one.name, flaw) for one in series if len(one) > 2 and (flaw := check(one))]
         for name, flaw in found[:MOST_SHOWN]:
             yield f"{WARNING}{quoted(str(name))} {flaw}"
@@ -30,6 +33,23 @@ def flaws(series: list[pd.Series]) -> Iterator[str]:
     if len(usual) > 1:
         which = ", ".join(f"{quoted(str(name))} is {rate}" for rate, name in usual.items())
         yield f"{WARNING}the series have mixed frequencies: {which}."
+
+
+def doubtful_names(names: list[str], table: Table) -> Iterator[str]:
+    """Names that may be garbled, or be two spellings of one."""
+    guessed = GUESSED in table.grid.source
+    foreign = [name for name in names if not name.isascii() and not meaning(name)]
+    if odd := [name for name in foreign if guessed or "\ufffd" in name]:
+        yield (
+            f"{WARNING}the encoding is in doubt. If {listed(odd, 3)} is garbled, "
+            f"name the right one with {option('encoding', 'NAME')}."
+        )
+    spellings: dict[str, str] = {}
+    for name in names:
+        letters = "".join(words(name))
+        if letters and spellings.setdefault(letters, name) != name:
+            both = f"{quoted(spellings[letters])} and {quoted(name)}"
+            yield f"{WARNING}{both} were kept apart. If they are the same, spell them alike."
 
 
 def _steps(dates: pd.Index) -> np.ndarray:
@@ -94,4 +114,13 @@ def _uneven_steps(returns: pd.Series) -> str:
     if steps.max() > max(14, 3 * np.median(steps)):
         after = day(returns.index[int(steps.argmax())])
         return f"has a gap of {steps.max():.0f} days after {after}."
+    return ""
+
+
+def _shifted_week(returns: pd.Series) -> str:
+    monday, *_, friday, _, sunday = np.bincount(
+        pd.DatetimeIndex(returns.index).day_of_week, minlength=7
+    )
+    if monday and sunday > 2 and not friday:
+        return "has Sundays but no Fridays. Unless its market does, a time zone moved the dates."
     return ""

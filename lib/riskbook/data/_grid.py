@@ -127,7 +127,7 @@ def _check_extent(sheet: bytes) -> None:
         columns.add(cell[1])
         last_row = max(last_row, int(cell[2]))
     widths = (sum((c - 64) * 26**k for k, c in enumerate(reversed(name))) for name in columns)
-    check_size(cells=last_row * max(widths, default=0))
+    check_size(cells=last_row * max(widths, default=0), sheet=True)
 
 
 def grids(data: bytes, options: Options) -> list[Grid]:

@@ -31,8 +31,16 @@ def columns(table: Table, account: list[str]) -> list[Column]:
     """The series of a table."""
     key, name = name_columns(table)
     groups = row_groups(table, key, name)
+    fields = {group: meaning(group) for group in groups}
+    if set(fields.values()) <= set(FIELDS) and (
+        usable := [g for g in groups if fields[g] in USABLE]
+    ):
+        best = min(usable, key=lambda group: USABLE.index(str(fields[group])))
+        if len(groups) > 1 and not table.options.columns:
+            account.append(f"Rows left out: {listed(group for group in groups if group != best)}.")
+            groups = {best: groups[best]}
     candidates = {j: label for j, label in table.labels.items() if j not in (key, name)}
-    chosen = _chosen(table, candidates, account)
+    chosen = _chosen(table, candidates, account, long=key is not None)
     if key is not None:
         account.append(
             f"Layout: long, with the series named in {quoted(table.labels[name or key])}."
@@ -139,7 +147,9 @@ def row_groups(table: Table, key: int | None, name: int | None) -> dict[str, np.
     }
 
 
-def _chosen(table: Table, labels: dict[int, str], account: list[str]) -> dict[int, str]:
+def _chosen(
+    table: Table, labels: dict[int, str], account: list[str], *, long: bool
+) -> dict[int, str]:
     """The columns to read, each with the name of its series."""
     asked = [j for name in table.options.columns for j in table.find(name) if j in labels]
     if asked:
@@ -149,7 +159,14 @@ def _chosen(table: Table, labels: dict[int, str], account: list[str]) -> dict[in
     if not table.owners and not any(owner_and_field(label)[1] for label in labels.values()):
         check_size(series=len(labels))
     numeric = {j: label for j, label in labels.items() if table.holds_values(j)}
-    chosen = _best_fields(table, numeric) or {
+    if any(meaning(label) in USABLE for label in numeric.values()):
+        # Beside a column headed as the values, one that never changes only describes them.
+        numeric = {
+            j: label
+            for j, label in numeric.items()
+            if meaning(label) in USABLE or len(set(table.cells(j).tolist())) > 1
+        }
+    chosen = _best_fields(table, numeric, long) or {
         j: f"{table.owners.get(j, '')} {label}".strip()
         for j, label in numeric.items()
         if meaning(label) != "never"
@@ -169,7 +186,7 @@ def _chosen(table: Table, labels: dict[int, str], account: list[str]) -> dict[in
     return chosen
 
 
-def _best_fields(table: Table, labels: dict[int, str]) -> dict[int, str]:
+def _best_fields(table: Table, labels: dict[int, str], long: bool) -> dict[int, str]:
     """Each series' best field, if the columns are fields such as open, close and volume."""
     fields: dict[str, dict[int, str]] = defaultdict(dict)
     for j, label in labels.items():
@@ -178,7 +195,9 @@ def _best_fields(table: Table, labels: dict[int, str]) -> dict[int, str]:
             fields[owner][j] = str(field)
     known = sum(map(len, fields.values()))
     # LOW and OPEN are also tickers, so a few such words among many others prove nothing.
-    if not table.owners:
+    if {label.lower() for label in labels.values()} == {"low", "mid", "high"}:
+        return {}  # sorted portfolios
+    if not table.owners and not long:
         richest = max((len(set(own.values())) for own in fields.values()), default=0)
         if richest < 2 or (2 * known < len(labels) and known < 4 * len(fields)):
             return {}

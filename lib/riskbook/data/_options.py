@@ -11,7 +11,8 @@ from riskbook.errors import InputError
 
 MOST_BYTES = 500_000_000
 MOST_SERIES = 10_000
-MOST_CELLS = 250_000_000  # what a text file of MOST_BYTES can hold
+MOST_CELLS = 100_000_000  # rows times columns, blanks included, which a small file can make vast
+MOST_SHEET_CELLS = 25_000_000
 
 PERCENT_PER_UNIT = {"percent": 1.0, "decimal": 100.0, "bp": 0.01}
 CHOICES = {
@@ -86,14 +87,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def check_size(*, size: int = 0, series: int = 0, cells: int = 0) -> None:
+def check_size(*, size: int = 0, series: int = 0, cells: int = 0, sheet: bool = False) -> None:
     """Refuse what is past a limit."""
     if size > MOST_BYTES:
         raise InputError(f"It is past the limit of {MOST_BYTES // 10**6} MB unpacked. Split it.")
     if series > MOST_SERIES:
         raise InputError(f"It holds {series:,} series, and the limit is {MOST_SERIES:,}. Split it.")
-    if cells > MOST_CELLS:
+    if cells > (most := MOST_SHEET_CELLS if sheet else MOST_CELLS):
         raise InputError(
-            f"Its rows and columns span {cells:,} cells, and the limit is {MOST_CELLS:,}. "
+            f"Its rows and columns span {cells:,} cells, and the limit is {most:,}. "
             "Delete any stray cells far from the table, or split it."
         )

@@ -30,6 +30,11 @@ def percent_returns(columns: list[Column], options: Options, account: list[str])
     prices, returns = ([c for c in columns if kinds[c] == kind] for kind in ("prices", "returns"))
     why = " (as asked)" if options.kind or options.unit else ""
     found = {column: _log_returns(column, account) for column in prices}
+    if not options.columns and _are_bars(prices[:4]):
+        account.append(
+            f"{WARNING}{listed(c.name for c in prices[:4])} look like one asset's open, high, low "
+            f"and close. If so, name the close with {option('columns', 'NAME')}."
+        )
     if prices:
         which = f" in {listed(column.name for column in prices)}" if returns else ""
         account.append(f"Values: prices{which}{why}, turned into percent log returns.")
@@ -39,6 +44,21 @@ def percent_returns(columns: list[Column], options: Options, account: list[str])
         account.append(f"Values: returns{which}; unit: {unit} ({reason}), {change}.")
         found |= {column: PERCENT_PER_UNIT[unit] * column.values for column in group}
     return [found[column].rename(column.name) for column in columns]
+
+
+def _are_bars(prices: list[Column]) -> bool:
+    """Whether two of four prices cross each other and stay between the other two."""
+    if len(prices) < 4:
+        return False
+    x = pd.concat([column.values for column in prices], axis=1, join="inner").to_numpy()
+    high, low = (x.max(axis=1) == x.T).all(axis=1), (x.min(axis=1) == x.T).all(axis=1)
+    inner = x[:, ~high & ~low]
+    return (
+        len(x) > 20
+        and inner.shape[1] == 2
+        and 0.3 < (inner[:, 0] > inner[:, 1]).mean() < 0.7
+        and bool(np.median(x.min(axis=1) - 0.85 * x.max(axis=1)) > 0)
+    )
 
 
 def _without_codes(column: Column, account: list[str]) -> Column:

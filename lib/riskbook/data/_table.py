@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -27,9 +26,11 @@ from riskbook.data._options import (
     option,
     quoted,
 )
+from riskbook.data._reshape import is_sure_date, reshaped
 from riskbook.data._words import FIELDS, USABLE, meaning, tidy, words
 from riskbook.errors import InputError
 
+TOTALS = ("total", "totals", "sum", "summe", "average", "mean")
 HEADER_ROWS = 5
 DATE_WITHIN = 40  # columns from the left
 
@@ -104,7 +105,7 @@ class Table:
 def tables(data: bytes, options: Options, account: list[str]) -> list[Table]:
     """The table in a file, or several when they stand side by side, each with its own dates."""
     sheets = grids(data, options)
-    found = [(grid, start) for grid in map(_upright, sheets) if (start := _start(grid, options))]
+    found = [(grid, start) for grid in map(reshaped, sheets) if (start := _start(grid, options))]
     if not found:
         if not any(map(len, sheets)):
             raise NoTable("It is empty.")
@@ -131,27 +132,6 @@ def tables(data: bytes, options: Options, account: list[str]) -> list[Table]:
         _body(grid, first, j, slice(left, right), header, labels, owners, options, account)
         for j, left, right in zip(dates, edges, edges[1:], strict=False)
     ]
-
-
-def _upright(grid: Grid) -> Grid:
-    """Turn a table whose dates run along a row."""
-    for i in range(min(len(grid) - 1, 20)):
-        row, below = grid.row(i)[1:][-12:], grid.row(i + 1)[-12:]
-        if (
-            len(set(row)) > 3
-            and all(map(_is_sure_date, row))
-            and not any(map(_is_sure_date, below))
-        ):
-            check_size(series=len(grid) - i - 1, cells=(len(grid) - i) * len(grid.row(i)))
-            turned = zip_longest(*map(grid.row, range(i, len(grid))), fillvalue="")
-            source = f"{grid.source}, with the dates along a row (so a 'line' below is a column)"
-            numbered = enumerate(map(list, turned), 1)
-            return Grid.of(numbered, source, separator=grid.separator, sheet=grid.sheet)
-    return grid
-
-
-def _is_sure_date(cell: str) -> bool:
-    return len(cell) > 6 and bool(readings(cell))
 
 
 def _start(grid: Grid, options: Options) -> tuple[int, int] | None:
@@ -190,9 +170,11 @@ def _header(grid: Grid, first: int, date: int) -> tuple[int, list[list[str]], in
         if not (under_header or re.search(r"\d", corner(first - 1))):
             break
         first -= 1
-    near = [i for i in range(max(first - HEADER_ROWS, 0), first) if not corner(i).startswith("# ")]
+    near = [i for i in range(max(first - HEADER_ROWS, 0), first) if corner(i)[:2].strip() != "#"]
     near = near or list(range(first))[-1:]
     header = [[tidy(cell) for cell in grid.row(i)] for i in near if beside(i) or i == first - 1]
+    if grid.separator in SPACES:
+        header = [row[1:] if row[0] == "#" else row for row in header]
     return first, header, first - len(header)
 
 
@@ -226,7 +208,7 @@ def _date_columns(first: list[str], labels: list[str], date: int) -> list[int]:
     """The columns of dates that each start a table: they have the same header, or none."""
     found = [date]
     for j in range(date + 2, len(first)):
-        if j > found[-1] + 1 and _is_sure_date(first[j]):
+        if j > found[-1] + 1 and is_sure_date(first[j]):
             label = labels[j] if j < len(labels) else ""
             headed = not label or "date" in map(meaning, words(label))
             if meaning(label) == "date" or (headed and not is_number(first[j])):
@@ -284,6 +266,7 @@ def _end(
         line, cell = int(grid.lines[first + k]), "".join(row[date - span.start :][:1])
         has_numbers = any(is_number(c) for j, c in enumerate(row, span.start) if j != date)
         remark = row[0].startswith(("#", "//")) and not is_missing(row[0])
+        remark = remark or (k > last and any(c.lower() in TOTALS for c in row))
         like_a_date = len(re.findall(r"\d", cell)) > 3 and len(cell) < 30
         like_a_date = like_a_date and len(re.findall(r"[^\W\d]{4,}", cell)) <= (k < last)
         if not remark and has_numbers and (k < last or like_a_date):

@@ -14,7 +14,7 @@ def plain(text: str) -> str:
 
 
 # The fields that can give a series, best first: a file's own returns include its dividends.
-USABLE = ("adjusted", "return", "close", "price", "change")
+USABLE = ("adjusted", "return", "close", "last", "price", "change")
 _WORDS = {
     "date": """date dates day datetime time timestamp period month observationdate tradedate
         tradingdate tradingday pricedate navdate valuationdate businessdate cobdate cob asof
@@ -28,12 +28,12 @@ _WORDS = {
     "return": """return returns ret rets dlyret mthret logreturn logreturns logret dailyreturn
         dailyreturns simplereturn totalreturn pctchange rendite renditen rendement rendimiento
         rendimento retorno rentabilidad stopazwrotu avkastning доходность 收益率""",
-    "close": """close closing closeprice closingprice closelast last lastprice pxlast settle
-        settlement settlementprice prc dlyprc mthprc prccd schluss schlusskurs zuletzt letzter
-        clôture dernier fermeture cierre último chiusura fechamento slot slotkoers zamknięcie
-        ostatnio stängning slutkurs kapanış şimdi закрытие 收盘 收盘价 收盤價 終値 종가""",
-    "price": """price prices px nav value level mid obsvalue kurs preis cours prix precio prezzo
-        preço koers cena fiyat цена 价格 基準価額""",
+    "close": """close closing closeprice closingprice closelast settle settlement settlementprice
+        prc dlyprc mthprc prccd schluss schlusskurs clôture fermeture cierre chiusura fechamento
+        slot slotkoers zamknięcie stängning slutkurs kapanış закрытие 收盘 收盘价 收盤價 終値 종가""",
+    "last": "last lastprice pxlast zuletzt letzter dernier último ostatnio şimdi",
+    "price": """price prices px nav navpershare value level mid obsvalue kurs preis cours prix
+        precio prezzo preço koers cena fiyat цена 价格 基準価額""",
     "change": """change chg changepercent pctchg netchange var variation variación variazione
         veränderung zmiana изм 涨跌幅""",
     "other": """open high low openprice highprice lowprice pxopen pxhigh pxlow adjopen adjhigh
@@ -44,7 +44,7 @@ _WORDS = {
         저가""",
     "never": """volume adjvolume pxvolume openint openinterest turnover trades dividend dividends
         dividendamount stocksplits splitcoefficient capitalgains shrout marketcap year weekday
-        volumen umsatz stücke wolumen объём 成交量 成交额 出来高 거래량""",
+        sharesoutstanding volumen umsatz stücke wolumen объём 成交量 成交额 出来高 거래량""",
     "key": "permno gvkey secid",
     "name": """ticker tickers symbol tic ric isin cusip sedol code tscode id name series asset
         security instrument stock company fund variable wkn тикер 代码""",
@@ -55,7 +55,7 @@ FIELDS = (*USABLE, "other", "never")
 
 def tidy(name: str) -> str:
     """A name on one line, without the quote that keeps a spreadsheet from evaluating it."""
-    line = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    line = " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", " ", name).split())
     return re.sub(r"^'(?='*[=+@-])", "", line)
 
 

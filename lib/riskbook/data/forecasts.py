@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import special
 
 from riskbook._inputs import check_between, day
+from riskbook.data._flaws import doubtful_names
 from riskbook.data._grid import contents
 from riskbook.data._layout import name_columns, once_a_day, row_groups
 from riskbook.data._options import WARNING, Options, counted, listed, option, quoted
@@ -23,7 +24,7 @@ from riskbook.errors import InputError
 
 _SPELLINGS = {
     "ES": r"expected[\W_]*shortfall|[cta]var|conditional[\W_]*var|etl|es",
-    "VaR": r"value[\W_]*at[\W_]*risk|var",
+    "VaR": r"value[\W_]*at[\W_]*risk|va[ _]?r",
     "PIT": r"pits?|cdf|^u$",
 }
 # A word of its own in any case, or one that only its capitals set off: garch_var, garchVaR.
@@ -101,6 +102,7 @@ def read_forecasts(
                 name = group if group and len(columns) == 1 else f"{group} {model}".strip()
                 frame = {m: _series(table, rows, values[m], labels[own[m]]) for m in own}
                 models[name] = _as_returns(name, frame, y, alpha, scale, account)
+    account.extend(doubtful_names(list(models), table))
     return Forecasts(y, models, published(account))
 
 
@@ -173,7 +175,7 @@ def _roles(
     asked = {key: [_only(table, labels, name) for name in names] for key, names in named.items()}
     outcome = _only(table, labels, returns) if returns else None
     free = [j for j in labels if j != outcome and not any(j in js for js in asked.values())]
-    free = [j for j in free if table.holds_values(j) or _parsed(labels[j])[0]]
+    free = [j for j in free if table.holds_values(j) or (_parsed(labels[j])[0] and table.sample(j))]
     free = [j for j in free if not {"hit", "hits", "breach", "exception"} & set(words(labels[j]))]
     plain = [j for j in free if not _parsed(labels[j])[0]]
     if outcome is None:

@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from riskbook._inputs import day
-from riskbook.data._flaws import flaws, frequency
-from riskbook.data._grid import GUESSED, contents
+from riskbook.data._flaws import doubtful_names, flaws, frequency
+from riskbook.data._grid import contents
 from riskbook.data._layout import Column, columns
 from riskbook.data._options import (
     WARNING,
@@ -22,7 +22,6 @@ from riskbook.data._options import (
     check_size,
     counted,
     listed,
-    option,
     quoted,
 )
 from riskbook.data._returns import percent_returns
@@ -106,11 +105,7 @@ def _file(
     for table in tables(data, options, account):
         own = columns(table, account)
         account.extend(_absences(table, own))
-        if GUESSED in table.grid.source and (odd := [c.name for c in own if _is_strange(c.name)]):
-            account.append(
-                f"{WARNING}the encoding is a guess. If {listed(odd, 3)} is garbled, "
-                f"name the right one with {option('encoding', 'NAME')}."
-            )
+        account.extend(doubtful_names([column.name for column in own], table))
         found += own
     names = {name.lower() for column in found for name in (column.name, column.label)}
     matched = {name for name in options.columns if name.lower() in names}
@@ -121,10 +116,6 @@ def _file(
     if wanted := {name.lower() for name in matched} - labels:
         found = [column for column in found if column.name.lower() in wanted]
     return (percent_returns(found, options, account) if found else []), matched
-
-
-def _is_strange(name: str) -> bool:
-    return not name.isascii() and not meaning(name)
 
 
 def _absences(table: Table, found: list[Column]) -> Iterator[str]:
