@@ -1,5 +1,7 @@
 import csv
 import io
+import re
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -96,3 +98,6 @@ def test_names_stay_text_throughout_a_risk_report(capsys, tmp_path):
     assert r"A\&B\textless{}/b\textgreater{} \$x\_1\$ 100\% \#1" in (
         saved / "exposure.tex"
     ).read_text("utf-8")
+    page = (out / "report" / "index.html").read_text("utf-8")
+    assert "<b>A&" not in page
+    assert f"{MARKUP}. On the day after" in unescape(re.sub("<[^>]*>", "", page))

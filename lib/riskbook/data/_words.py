@@ -30,7 +30,8 @@ _WORDS = {
         rendimento retorno rentabilidad stopazwrotu avkastning доходность 收益率""",
     "close": """close closing closeprice closingprice closelast settle settlement settlementprice
         prc dlyprc mthprc prccd schluss schlusskurs clôture fermeture cierre chiusura fechamento
-        slot slotkoers zamknięcie stängning slutkurs kapanış закрытие 收盘 收盘价 收盤價 終値 종가""",
+        slot slotkoers zamknięcie stängning slutkurs kapanış закрытие 收盘 收盘价
+        收盤價 終値 종가""",
     "last": "last lastprice pxlast zuletzt letzter dernier último ostatnio şimdi",
     "price": """price prices px nav navpershare value level mid obsvalue kurs preis cours prix
         precio prezzo preço koers cena fiyat цена 价格 基準価額""",

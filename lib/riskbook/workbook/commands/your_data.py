@@ -7,7 +7,6 @@ import html
 import io
 import json
 import math
-import os
 import shutil
 import sys
 import textwrap
@@ -23,7 +22,7 @@ from riskbook.backtests.table import backtest, check_alpha
 from riskbook.data._options import CHOICES
 from riskbook.errors import DataWarning, InputError
 from riskbook.models.base import MINIMUM_OBSERVATIONS
-from riskbook.workbook import project, text
+from riskbook.workbook import profiles, project, text
 
 # Each option of the readers: its placeholder and its help. Those of REPEATED may be given again.
 FORMAT = {
@@ -52,6 +51,7 @@ FORECASTS = {
 }
 REPEATED = ("columns", "missing", "var", "es", "pit")
 LEVEL = 0.05
+PROFILE = "quick"
 
 
 def register_show(actions: Any) -> None:
@@ -67,7 +67,7 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("risk", help="a risk report on your prices or returns")
     parser.add_argument("--market", default="", metavar="COLUMN", help="adds CoVaR and MES")
     parser.add_argument("--alpha", type=float, metavar="A", help="the tail level (default: 0.05)")
-    _add_report(parser, commands)
+    _add_report(parser)
     _add_file(parser, SERIES)
     parser.set_defaults(action=risk)
 
@@ -77,7 +77,7 @@ def register(commands: Any) -> None:
     output = parser.add_mutually_exclusive_group()
     output.add_argument("--csv", action="store_true", help="print only the table, as CSV")
     output.add_argument("--report", action="store_true", help="also write a report with figures")
-    _add_report(parser, commands)
+    _add_report(parser)
     _add_file(parser, FORECASTS)
     parser.set_defaults(action=backtest_file)
 
@@ -98,11 +98,10 @@ def _add_file(parser: argparse.ArgumentParser, options: dict[str, Any]) -> None:
     parser.set_defaults(reading=tuple(options))
 
 
-def _add_report(parser: argparse.ArgumentParser, commands: Any) -> None:
+def _add_report(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", metavar="DIR", help="the report's folder (default: outputs/risk or /backtest)")
+    add("--out", type=Path, metavar="DIR", help="the report's folder (default: outputs/COMMAND)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="a notebook parameter")
-    parser.set_defaults(commands=commands)
 
 
 def _reading(options: argparse.Namespace) -> dict[str, Any]:
@@ -157,7 +156,7 @@ def risk(options: argparse.Namespace) -> int:
             f"{MINIMUM_OBSERVATIONS}; a few years of days are better. Use a longer history."
         )
     print(*returns.attrs["account"], "", sep="\n")
-    return _report("risk_report", "risk", options, f"market={market}")
+    return _report("risk_report", options, market=market)
 
 
 def backtest_file(options: argparse.Namespace) -> int:
@@ -177,7 +176,7 @@ def backtest_file(options: argparse.Namespace) -> int:
     for model in found.models:
         _print_table(model, table.loc[model])
     print(f"\n* Rejected at {LEVEL:.0%}. Among this many tests, one rejection can be chance.")
-    return _report("backtest", "backtest", options) if options.report else 0
+    return _report("backtest", options) if options.report else 0
 
 
 def _print_table(model: str, table: pd.DataFrame) -> None:
@@ -194,27 +193,39 @@ def _print_table(model: str, table: pd.DataFrame) -> None:
                 start = ""
 
 
-def _report(notebook: str, folder: str, options: argparse.Namespace, *settings: str) -> int:
-    """`riskbook run` on one notebook, and then its summary. It needs no workbook of the user's."""
-    name = f"your_data/{notebook}"
-    if Path(options.file).is_fifo():
+def _report(name: str, options: argparse.Namespace, **given: Any) -> int:
+    """Run one notebook, render it alone and print its summary. It works outside a workbook."""
+    from riskbook.workbook.report import render
+    from riskbook.workbook.runner import Runner, locked
+
+    file = Path(options.file).expanduser().absolute()
+    if file.is_fifo():
         raise InputError("A report reads the file again, so it cannot come from a pipe.")
     try:
-        home = project.find_root()
+        root = home = project.find_root()
     except InputError:
-        home = Path.cwd()
-        os.environ["RISKBOOK_ROOT"] = str(project.shipped_root())
-    out = Path(options.out or home / "outputs" / folder).expanduser()
-    reading = json.dumps(_reading(options), ensure_ascii=False)
-    alpha = [] if options.alpha is None else [f"alpha={options.alpha:.12f}"]
-    values = [f"file={options.file}", f"reading={reading}", *alpha, *settings, *options.set]
-    arguments = [name, f"--out={out}", *(f"--set={value}" for value in values)]
-    run = options.commands.choices["run"].parse_args(arguments)
-    if status := run.action(run):
-        return status
-    for cell in json.loads((out / f"{name}.ipynb").read_bytes())["cells"]:
-        for output in cell.get("outputs", []):
-            if output.get("metadata", {}).get("riskbook", {}).get("name") == "summary":
-                summary = "".join(output["data"]["text/markdown"]).replace("**", "")
-                print(f"\n{html.unescape(summary)}")
+        root, home = project.shipped_root(), Path.cwd()
+    out = (options.out or home / "outputs" / name.removesuffix("_report")).expanduser().absolute()
+    name = f"your_data/{name}"
+    notebooks = project.notebooks(root, [name])
+    values = profiles.resolve(root, notebooks, PROFILE, None, options.set)
+    given |= {"file": str(file), "reading": _reading(options), "alpha": options.alpha}
+    values[name] |= {key: value for key, value in given.items() if value}
+    with locked(out):
+        runner = Runner(root, out, PROFILE, jobs=1)
+        runner.execute(notebooks, values)
+        if runner.errors:
+            print(f"riskbook: {name} failed {runner.errors[name]}", file=sys.stderr)
+            return 2 if runner.mistakes else 1
+        print(f"\n{_summary(out / f'{name}.ipynb')}\n")
+        print(f"Report: {render(root, out, [name])}")
     return 0
+
+
+def _summary(executed: Path) -> str:
+    """What `Book.summary` wrote, as plain text."""
+    cells = json.loads(executed.read_bytes())["cells"]
+    for output in (output for cell in cells for output in cell.get("outputs", [])):
+        if output.get("metadata", {}).get("riskbook", {}).get("name") == "summary":
+            return html.unescape("".join(output["data"]["text/markdown"]).replace("**", ""))
+    return ""
