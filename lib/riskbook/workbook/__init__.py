@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from riskbook.workbook.book import Book
+    from riskbook.workbook.lessons import check, slider
     from riskbook.workbook.results import Run
 
-__all__ = ["Book", "Run"]
+__all__ = ["Book", "Run", "check", "slider"]
 
-_MODULES = {"Book": "book", "Run": "results"}
+_MODULES = {"Book": "book", "Run": "results", "check": "lessons", "slider": "lessons"}
 
 
 def __getattr__(name: str) -> object:

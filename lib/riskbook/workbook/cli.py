@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from riskbook._version import __version__
 from riskbook.errors import RiskbookError
-from riskbook.workbook.commands import data, diff, report, run, workspace, your_data
+from riskbook.workbook.commands import course, data, diff, report, run, workspace, your_data
 
 COMMANDS = (
     run,
@@ -19,6 +19,7 @@ COMMANDS = (
     data,
     diff,
     your_data,
+    course,
     workspace,
 )
 

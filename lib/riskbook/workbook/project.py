@@ -18,6 +18,7 @@ from riskbook.workbook.text import suggestion
 
 CHECKOUT = Path(__file__).parents[3]
 PACKAGED = Path(__file__).with_name("template")
+COURSE = "course"
 REPORTS = "reports"
 FRONT_PAGE = "reports/summary"
 

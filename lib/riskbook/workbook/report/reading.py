@@ -14,13 +14,12 @@ from typing import Any
 
 from riskbook.workbook import text
 from riskbook.workbook.profiles import PATH_PARAMETER
-from riskbook.workbook.project import FRONT_PAGE, Notebook
+from riskbook.workbook.project import COURSE, FRONT_PAGE, Notebook
 from riskbook.workbook.record import Record
 from riskbook.workbook.report import blocks as b
 from riskbook.workbook.report.markdown import split_title
 from riskbook.workbook.tables import MARK, title_of
 
-COURSE = "course"
 LEFT_OUT = {"interactive", "check", "injected-parameters"}
 WIDGET = "application/vnd.jupyter.widget-view+json"
 PICTURES = {"image/png": ".png", "image/jpeg": ".jpg", "image/svg+xml": ".svg"}
