@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+import math
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -135,3 +136,13 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Require one of `choices`."""
     if value not in list(choices):
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def ordered(params: Mapping[str, float], names: tuple[str, ...]) -> list[float]:
+    """The values of `params`, which must hold a finite number for each of `names` and no more."""
+    if not hasattr(params, "keys") or set(params.keys()) != set(names):
+        raise InputError(f"params must hold exactly {', '.join(dict.fromkeys(names))}.")
+    values = [params[name] for name in names]
+    for name, value in zip(names, values, strict=True):
+        check_between(name, value, -math.inf, math.inf)
+    return [float(value) for value in values]

@@ -170,11 +170,16 @@ class Empirical(Law):
 
     def quantile(self, alpha: float) -> float:
         check_between("alpha", alpha)
-        # The slack keeps 0.07 * 100, which is 7.000000000000001, at the seventh value.
-        return float(self.values[max(math.ceil(alpha * len(self.values) - 1e-9), 1) - 1])
+        return float(self.values[quantile_position(len(self.values), alpha)])
 
     def tail_mean(self, alpha: float) -> float:
         return float(self.values[: self.values.searchsorted(self.quantile(alpha), "right")].mean())
 
     def draw(self, size: int, rng: Rng) -> Array:
         return np.random.default_rng(rng).choice(self.values, size)
+
+
+def quantile_position(n: int, alpha: float) -> int:
+    """⌈nα⌉ − 1: where the α-quantile stands among n sorted values."""
+    # The slack keeps 0.07 * 100, which is 7.000000000000001, at the seventh value.
+    return max(math.ceil(alpha * n - 1e-9), 1) - 1

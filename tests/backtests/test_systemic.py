@@ -119,7 +119,7 @@ def test_a_window_with_no_violations_says_so(case):
     assert not results["IND"].computed and not results["IND robust"].computed
     assert all("no violations" in result.note for result in results.values())
     assert bt.delta_covar_tests(np.abs(returns), forecast)["UC robust"].computed
-    assert "no violations" in bt.cumulative_coverage(np.zeros(50), 0.05, hac_lags=1).note
+    assert "no violations" in bt.cumulative_coverage(np.zeros(50), 0.05, lags=1).note
 
 
 def test_a_flat_price_is_not_tested(case):
@@ -160,7 +160,7 @@ def test_es_violations_are_the_share_of_var_levels_breached():
 def test_the_hac_statistic_is_statsmodels():
     values = bt.cumulative_violations(np.random.default_rng(0).random(200).repeat(2), 0.05)
     ols = sm.OLS(values - 0.025, np.ones(400)).fit(cov_type="HAC", cov_kwds={"maxlags": 3})
-    result = bt.cumulative_coverage(values, 0.05, hac_lags=3)
+    result = bt.cumulative_coverage(values, 0.05, lags=3)
     assert result.statistic == pytest.approx(ols.tvalues.iloc[0])
 
 

@@ -17,7 +17,7 @@ def fitted(n):
 
 
 def test_responses_are_those_of_the_linear_system():
-    table = quantile_impulse_response(fitted(20_000)[1], 3, alpha=0.3, confidence=0.9995)
+    table = quantile_impulse_response(fitted(20_000)[1], 3, alpha=0.3, level=0.9995)
     today = np.linalg.inv(np.eye(2) - S)
     truth = {0: S, 1: today @ (B + GAMMA @ S)}
     for h in (2, 3):

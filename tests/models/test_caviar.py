@@ -165,7 +165,7 @@ def test_covar_is_the_quantile_with_the_firm_at_its_own(path, fit):
     s, q, usual = fit.coefficients.iloc[1, -1], fit.forecast(later), median.forecast(later)
     covar = fit.forecast_covar(later, median=median)
     np.testing.assert_allclose(covar["CoVaR"], q[1] + s * (q[0] - later[0]))
-    np.testing.assert_allclose(covar["ΔCoVaR"], s * (q[0] - usual[0]))
+    np.testing.assert_allclose(covar["DeltaCoVaR"], s * (q[0] - usual[0]))
     np.testing.assert_allclose(fit.forecast_covar(median=median).iloc[0], covar.iloc[0])
     inside = fit.fitted[1] + s * (fit.fitted[0] - train[0])
     np.testing.assert_allclose(fit.covar()["CoVaR"], inside[1:])
@@ -215,11 +215,11 @@ def test_crossing_quantiles_are_reported_and_withheld(sp500):
         rb.Caviar(alpha=(0.1, 0.5), lags=0).simulate([[-1, 0.9], [0, 0]], 500, rng=0)
 
 
-def test_alternatives_are_the_other_optima(bank_and_market):
+def test_rivals_are_the_other_optima(bank_and_market):
     fit = rb.Caviar(starts=5).fit(bank_and_market["2007":"2010"])
-    losses = [other.loss for other in fit.alternatives]
+    losses = [other.loss for other in fit.rivals()]
     assert losses[0] == fit.loss < losses[-1]
-    u = bank_and_market["2007":"2010"] - fit.alternatives[-1].fitted
+    u = bank_and_market["2007":"2010"] - fit.rivals()[-1].fitted
     assert (u * (0.05 - (u < 0))).mean().sum() == pytest.approx(losses[-1])
 
 

@@ -11,8 +11,8 @@ from riskbook.backtests.specification import check_lags
 from riskbook.errors import InputError
 from riskbook.models.volatility import VolatilityFit
 
-TEST = "Ljung-Box on squares"
-NULL = "Squared residuals are not autocorrelated"
+TEST = "ljung_box"
+NULL = "Squared residuals are not autocorrelated."
 
 
 def ljung_box(fit: VolatilityFit, lags: int = 5, *, skip: int = 0) -> Result:

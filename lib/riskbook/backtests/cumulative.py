@@ -35,22 +35,22 @@ def cumulative_violations(pit: Data, alpha: float) -> pd.Series:
     return pd.Series(np.maximum(1 - sample.values / alpha, 0.0), sample.index, name="violation")
 
 
-def cumulative_coverage(violations: Data, alpha: float, *, hac_lags: int | None = None) -> Result:
+def cumulative_coverage(violations: Data, alpha: float, *, lags: int | None = None) -> Result:
     """UC = √n (mean H − α/2)/√(α(1/3 − α/4)), standard normal. It is positive if risk was too low.
 
-    With `hac_lags`, the variance is Newey and West's estimate, as periods that overlap require.
+    With `lags`, the variance is Newey and West's estimate, as periods that overlap require.
     Du and Escanciano (2017), "Backtesting Expected Shortfall: Accounting for Tail Risk".
     """
     check_between("alpha", alpha)
     values = _within_unit_interval(violations, "violations").values
     test = "cumulative_coverage"
-    if hac_lags is None:
+    if lags is None:
         return coverage(test, values, alpha, null_variance(alpha))
-    check_count("hac_lags", hac_lags, 0)
+    check_count("lags", lags, 0)
     if np.ptp(values) == 0:
         why = "The violations do not vary." if values.any() else NO_VIOLATIONS
         return not_computed(test, RIGHT_MEAN, f"{why} Their variance cannot be estimated.")
-    return coverage(test, values, alpha, long_run_variance(values - values.mean(), hac_lags).item())
+    return coverage(test, values, alpha, long_run_variance(values - values.mean(), lags).item())
 
 
 def cumulative_independence(

@@ -7,8 +7,8 @@ import numpy as np
 from riskbook._inputs import Data, aligned, check_between, check_count
 from riskbook.backtests.result import Result, chi_square, not_computed
 
-TEST = "Dynamic quantile"
-NULL = "Hits come at the stated rate, whatever the VaR and the recent past"
+TEST = "dynamic_quantile"
+NULL = "Hits come at the stated rate, whatever the VaR and the recent past."
 
 
 def dynamic_quantile(

@@ -25,7 +25,7 @@ from riskbook.models.volatility import VolatilityFit
 Integers = NDArray[np.int64]
 Weight = Callable[[Array], Array] | None
 
-NULL = "Extreme residuals do not cluster"
+NULL = "Extreme residuals do not cluster."
 LEAST_RESIDUALS = 20
 BRIDGE_NODES = 600
 LEADING_EIGENVALUES = 50
@@ -57,7 +57,7 @@ def tail_portmanteau(
     k = extremes.checked(k)
     statistic = extremes.pointwise(k, x, y).sum()
     note = extremes.caveats(_floor(k * x), _floor(k * y))
-    return chi_square("Tail portmanteau P", statistic, lags, NULL, note)
+    return chi_square("tail_portmanteau", statistic, lags, NULL, note)
 
 
 def functional_portmanteau(
@@ -78,7 +78,7 @@ def functional_portmanteau(
     k = extremes.checked(k)
     statistic = float(extremes.integrated(k, trim, weight).sum())
     note = extremes.caveats(k, k)
-    return Result("Functional portmanteau F", statistic, law.p_value(statistic), NULL, note)
+    return Result("functional_portmanteau", statistic, law.p_value(statistic), NULL, note)
 
 
 def functional_law(lags: int = 5, *, trim: float = 0.1, weight: Weight = None) -> WeightedChiSquare:

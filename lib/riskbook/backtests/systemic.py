@@ -196,7 +196,7 @@ def long_run_violations(
     """Joint violations of the returns summed over `scenarios.horizon` days, by each block's end.
 
     `returns` follow the fit's sample. A block starts every `step` days, by default when the last
-    one ends. When blocks overlap, test with `cumulative_coverage(..., hac_lags=...)` (Section 5.3).
+    one ends. When blocks overlap, test with `cumulative_coverage(..., lags=...)` (Section 5.3).
     """
     horizon = scenarios.horizon
     step = horizon if step is None else step

@@ -13,15 +13,15 @@ import numpy as np
 
 from riskbook import _bivariate_normal
 from riskbook._inputs import Array
-from riskbook.distributions import Normal
+from riskbook.distributions import Normal, quantile_position
 from riskbook.errors import InputError
 
 FEWEST_DAYS = 10
 
 
 def order_statistic(values: Array, alpha: float) -> float:
-    """The ⌈nα⌉-th smallest value. The slack absorbs rounding in nα."""
-    rank = max(math.ceil(alpha * len(values) - 1e-9), 1) - 1
+    """The ⌈nα⌉-th smallest value."""
+    rank = quantile_position(len(values), alpha)
     return float(np.partition(values, rank)[rank])
 
 

@@ -23,7 +23,7 @@ def quantile_impulse_response(
     *,
     expansion: int = 2,
     alpha: float | None = None,
-    confidence: float = 0.95,
+    level: float = 0.95,
 ) -> pd.DataFrame:
     """The coefficient of y[t] in the α-quantile regression of y[t+h], for h up to `horizon`.
 
@@ -31,7 +31,7 @@ def quantile_impulse_response(
     a model with more lags has as many more of each. The older the q, the less its estimation error
     matters, and the bands ignore it. They are pointwise, from a kernel density and a Newey-West
     variance with h lags. In an `absolute` model the regressors, and so the impulse, are |y|.
-    `alpha` is by default the fit's lowest level.
+    `alpha` is by default the fit's lowest, and `level` is the coverage of the bands.
 
     Rows are (impulse, response, horizon). With a linear same-day term, horizon 0 holds its
     coefficient. Hambuckers, Hecq, Straetmans and Sun (2022), "VAR for VaR and CoVaR", (39).
@@ -40,9 +40,9 @@ def quantile_impulse_response(
         raise InputError(f"Impulse responses need a Caviar fit, not {type(fit).__name__}.")
     check_count("horizon", horizon)
     check_count("expansion", expansion, 0)
-    check_between("confidence", confidence)
-    level = fit._system.levels[0] if alpha is None else alpha
-    check_between("alpha", level)
+    check_between("level", level)
+    alpha = fit._system.levels[0] if alpha is None else alpha
+    check_between("alpha", alpha)
     y, names, system = fit._sample.values, fit._sample.names, fit._system
     first = expansion + system.burn
     width = 1 + (expansion + system.return_lags) * system.series + system.lags * system.size
@@ -57,17 +57,17 @@ def quantile_impulse_response(
     rows: dict[tuple[Hashable, Hashable, int], tuple[float, float]] = {}
     for i, response in enumerate(names):
         for h in range(1, horizon + 1):
-            estimates, errors = _project(x[:-h], y[first + h :, i], level, h)
+            estimates, errors = _project(x[:-h], y[first + h :, i], alpha, h)
             rows |= {(name, response, h): (estimates[k], errors[k]) for k, name in enumerate(names)}
-    if fit.model.same_day in ("return", "residual") and level in system.levels:
+    if fit.model.same_day in ("return", "residual") and alpha in system.levels:
         tables = system.table(fit._theta), system.table(fit.std_errors.to_numpy())
         for k, i in combinations(range(len(names)), 2):
-            cell = i * len(system.levels) + fit._level(level), system.feedback.stop + k
+            cell = i * len(system.levels) + fit._level(alpha), system.feedback.stop + k
             rows[names[k], names[i], 0] = tables[0][cell], tables[1][cell]
 
     index = pd.MultiIndex.from_tuples(rows, names=["impulse", "response", "horizon"])
     table = pd.DataFrame(list(rows.values()), index, ["estimate", "std error"]).sort_index()
-    margin = special.ndtri(0.5 + confidence / 2) * table["std error"]
+    margin = special.ndtri(0.5 + level / 2) * table["std error"]
     return table.assign(lower=table["estimate"] - margin, upper=table["estimate"] + margin)
 
 

@@ -77,6 +77,10 @@ class LongRun:
         self._pilot = self._market[:, :PILOT].copy()
         self._known: dict[tuple[Any, ...], Any] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the remembered answers, which would change a checkpoint's key."""
+        return vars(self) | {"_known": {}}
+
     def mes(self, fit: DccFit, returns: Data = None) -> pd.Series:
         """`LRMES` = E[the firm's arithmetic return | crisis], with its simulation `std error`.
 

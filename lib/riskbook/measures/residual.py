@@ -32,6 +32,7 @@ from riskbook.measures._bootstrap import (
     one_step_draws,
 )
 from riskbook.measures._co_quantile import CoQuantile, NormalCoQuantile, order_statistic
+from riskbook.models.base import pseudo_inverse
 from riskbook.models.volatility import VolatilityFit, own
 
 FEW_JOINT_DAYS = 5
@@ -253,8 +254,7 @@ class ResidualCoVaR:
         """A pseudo-inverse, as beta is not identified when volatility is constant, though σ is."""
         location, scale = self._slopes
         information = (location.T @ location + 2 * scale.T @ scale) / len(scale)
-        units = np.sqrt(np.outer(np.diag(information), np.diag(information)))
-        return np.linalg.pinv(information / units, rtol=1e-10, hermitian=True) / units
+        return pseudo_inverse(information)
 
     def _covariance(self, measure: str) -> Array:
         """Of theta and the measure's multiplier."""

@@ -18,12 +18,13 @@ from riskbook._inputs import (
     check_between,
     check_choice,
     check_count,
+    ordered,
 )
 from riskbook.distributions import Law, MovingSkewT, Normal
 from riskbook.errors import InputError
 from riskbook.models import _recursion
 from riskbook.models.base import MINIMUM_OBSERVATIONS
-from riskbook.models.garch import BACKCAST_WEIGHTS, WARM_UP
+from riskbook.models.garch import BACKCAST_WEIGHTS, WARM_UP, news_regressors
 from riskbook.models.volatility import VolatilityFit, VolatilityModel, own
 
 PATH_COLUMNS = pd.Index(["returns", "volatility", "dof", "skew"])
@@ -93,18 +94,13 @@ class Aparch(VolatilityModel):
         return replace(self, initial=float(level ** (1 / self.power)))
 
     def _regressors(self, values: Array) -> tuple[Array, float]:
-        y, news = own(values), len(self._news)
+        y = own(values)
         sizes = np.abs(y) ** self.power
         if self.initial == "backcast":
             initial = float(BACKCAST_WEIGHTS @ sizes[: len(BACKCAST_WEIGHTS)])
         else:
             initial = float(self.initial) ** self.power
-        x = np.empty((1 + news, len(y) + 1))
-        x[0], x[1:, 0], x[1, 1:] = 1.0, initial / news, sizes
-        if self.asymmetric:
-            x[2, 1:] = sizes * (y < 0)
-            x[1, 1:] -= x[2, 1:]
-        return x, initial
+        return news_regressors(y, sizes, initial, self.asymmetric), initial
 
     def _persistence(self, size: int) -> Array | None:
         if not self.stationary:
@@ -136,11 +132,8 @@ class Aparch(VolatilityModel):
         self, params: Mapping[str, float], covariates: tuple[str, ...]
     ) -> tuple[float, Array, Array]:
         """omega, (α₊, α₋, β) and the covariates' coefficients."""
-        names = ("omega", *self._news, "beta", *covariates)
-        if set(params.keys()) != set(names):
-            raise InputError(f"params must hold exactly {', '.join(names)}.")
         order = ("omega", self._news[0], self._news[-1], "beta", *covariates)
-        values = np.array([params[name] for name in order], dtype=float)
+        values = np.array(ordered(params, order))
         if not (values[0] > 0 and values.min() >= 0 and values[3] < 1):
             raise InputError(
                 "omega must be positive, the other parameters not negative, and beta below 1."

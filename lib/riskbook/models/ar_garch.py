@@ -13,9 +13,8 @@ from riskbook._inputs import Array, Data, Sample, as_sample
 from riskbook.errors import FitWarning
 from riskbook.models import _recursion
 from riskbook.models.base import MINIMUM_OBSERVATIONS, Paths, sandwich
-from riskbook.models.volatility import VolatilityFit, VolatilityModel
+from riskbook.models.volatility import START_UP, VolatilityFit, VolatilityModel
 
-START_UP = 10
 NAMES = ("mu", "phi", "omega", "alpha", "beta")
 LARGEST_PHI = 0.999
 

@@ -17,7 +17,7 @@ from riskbook.errors import FitError, InputError
 from riskbook.models import _recursion
 from riskbook.models.base import MINIMUM_OBSERVATIONS, Fit, Model, Paths, sandwich
 from riskbook.models.garch import Garch
-from riskbook.models.joint import standardise
+from riskbook.models.tail import standardise
 from riskbook.models.volatility import INNOVATIONS
 
 LARGEST_ROOT = 0.99  # nearer 1, least squares fits the start-up and not the dynamics

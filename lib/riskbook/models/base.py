@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
@@ -11,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Array, Data, Sample, as_sample, day
+from riskbook._inputs import Array, Data, Sample, as_sample, check_between, day
 from riskbook.errors import FitError, FitWarning, InputError
 
 Paths = Mapping[Hashable, Array]
@@ -152,3 +153,24 @@ def invert(hessian: Array) -> Array:
         if np.linalg.cond(rescaled) < 1e12:
             return np.linalg.inv(rescaled) / np.outer(scale, scale)
     raise FitError("No standard errors: the Hessian is singular, so a parameter is not identified.")
+
+
+def pseudo_inverse(matrix: Array) -> Array:
+    """The inverse of a symmetric matrix in the directions that it identifies, free of units."""
+    scale = np.sqrt(np.diag(matrix))
+    scale[scale == 0] = 1.0
+    units = np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(matrix / units)
+    kept = values > 1e-10 * values[-1]
+    return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T / units
+
+
+def distinct_optima(losses: Array, gap: float, within: float | None) -> list[int]:
+    """Positions in the sorted `losses` that lie over `gap` apart, and `within` of the lowest."""
+    if within is not None:
+        check_between("within", within, 0, math.inf)
+    kept = [0]
+    for i, loss in enumerate(losses.tolist()):
+        if loss > losses[kept[-1]] + gap and (within is None or loss <= losses[0] + within):
+            kept.append(i)
+    return kept

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from riskbook._bivariate_normal import BivariateNormal, band_quantiles
-from riskbook._inputs import Array, Data, Rng, Sample, as_sample, check_between
+from riskbook._inputs import Array, Data, Rng, Sample, as_sample, check_between, ordered
 from riskbook.distributions import Normal
 from riskbook.errors import InputError
 from riskbook.models.base import MINIMUM_OBSERVATIONS, Fit, Model, Paths
@@ -106,13 +106,6 @@ def as_pair(returns: Data) -> tuple[Sample, Array]:
     if moments[0, 1] ** 2 >= (1 - 1e-8) * moments[0, 0] * moments[1, 1]:
         raise InputError("The firm's returns are a multiple of the market's: pass two series.")
     return sample, moments
-
-
-def ordered(params: Mapping[str, float], names: tuple[str, ...]) -> list[float]:
-    """The values of `params`, which must hold exactly `names`."""
-    if set(params.keys()) != set(names):
-        raise InputError(f"params must hold exactly {', '.join(names)}.")
-    return [float(params[name]) for name in names]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -17,7 +17,7 @@ from riskbook.errors import FitWarning, InputError
 from riskbook.models._check_loss import End
 from riskbook.models._quantile_recursion import CAP, ON_CAP, System
 from riskbook.models._quantile_sandwich import Sandwich
-from riskbook.models.base import Fit, Paths
+from riskbook.models.base import Fit, Paths, distinct_optima
 
 if TYPE_CHECKING:
     from riskbook.models.caviar import Caviar
@@ -52,14 +52,12 @@ class CaviarFit(Fit):
         """How slowly the quantiles forget their past. From 1 on the recursion would explode."""
         return self._system.radius(self._theta)
 
-    @cached_property
-    def alternatives(self) -> tuple[CaviarFit, ...]:
-        """The fit at each distinct point where a start ended, lowest loss first."""
-        gaps = np.diff(self.optima, prepend=-math.inf)
-        distinct = np.flatnonzero(gaps > SAME_LOSS * self.loss).tolist()
+    def rivals(self, within: float | None = None) -> list[CaviarFit]:
+        """The fit at each distinct optimum, this one first, or only those `within` of its loss."""
+        distinct = distinct_optima(self.optima, SAME_LOSS * self.loss, within)
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             fits = [fit_at(self.model, self._system, self._sample, self._ends, i) for i in distinct]
-            return tuple(replace(fit, _density=self._density) for fit in fits)
+            return [replace(fit, _density=self._density) for fit in fits]
 
     def with_density(
         self, method: str, unit: float | None = None, *, updates: int = 0
@@ -95,7 +93,7 @@ class CaviarFit(Fit):
     def covar(self, alpha: float | None = None, *, median: CaviarFit | None = None) -> pd.DataFrame:
         """The last series' α-quantile, were each series before it at its own α-quantile.
 
-        That is the column "CoVaR". "CoVaR at median" has them at their medians, and "ΔCoVaR" is
+        That is the column "CoVaR". "MedianCoVaR" has them at their medians, and "DeltaCoVaR" is
         the difference; these two need 0.5 among the levels of this fit or of the fit `median`.
         `alpha` is by default the lowest level. Row t uses only the days before t, and the first
         day, which has no lags, is left out.
@@ -132,8 +130,8 @@ class CaviarFit(Fit):
             usual = median._scenario(values, median._level(0.5))
             calm = self._quantiles(values, usual)[:, level - p]
             crossed = ((distress - usual)[:, 0] * (0.5 - self._system.levels[level])) > 0
-            columns["CoVaR at median"] = np.where(crossed, np.nan, calm)
-            columns["ΔCoVaR"] = columns["CoVaR"] - columns["CoVaR at median"]
+            columns["MedianCoVaR"] = np.where(crossed, np.nan, calm)
+            columns["DeltaCoVaR"] = columns["CoVaR"] - columns["MedianCoVaR"]
         table = pd.DataFrame({name: path[rows] for name, path in columns.items()}, index)
         _warn_of_crossings(int(table.isna().any(axis=1).sum()))
         return table

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Array, Data, Rng, Sample, check_between, check_count
+from riskbook._inputs import Array, Data, Rng, Sample, check_between, check_count, ordered
 from riskbook.errors import FitError, FitWarning, InputError
 from riskbook.models import _correlation
-from riskbook.models.base import invert
-from riskbook.models.bivariate import JointFit, JointModel, as_pair, ordered
+from riskbook.models.base import invert, pseudo_inverse
+from riskbook.models.bivariate import JointFit, JointModel, as_pair
 from riskbook.models.garch import WARM_UP, Garch, volatility_from
 from riskbook.models.volatility import CAP, VolatilityFit
 
@@ -128,7 +128,7 @@ class DccFit(JointFit):
         gradient[0, :4], gradient[1, 4:8] = margins * variances[:, None]
         gradient[2] = slopes
         # A direction that the sample cannot identify does not move the forecasts either.
-        return gradient.transpose(2, 0, 1), self._sandwich(e, q, margins, slopes, _pseudo_inverse)
+        return gradient.transpose(2, 0, 1), self._sandwich(e, q, margins, slopes, pseudo_inverse)
 
     def _sandwich(
         self, e: Array, q: Array, margins: Array, slopes: Array, inverse: Callable[[Array], Array]
@@ -150,12 +150,3 @@ class DccFit(JointFit):
 
     def _covariance(self) -> Array:
         return self._sandwich(*self._derivatives(self._sample.values)[1:], invert)
-
-
-def _pseudo_inverse(matrix: Array) -> Array:
-    scale = np.sqrt(np.diag(matrix))
-    scale[scale == 0] = 1.0
-    units = np.outer(scale, scale)
-    values, vectors = np.linalg.eigh(matrix / units)
-    kept = values > 1e-10 * values[-1]
-    return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T / units

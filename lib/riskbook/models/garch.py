@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Array, Data, Rng, as_sample, check_count
+from riskbook._inputs import Array, Data, Rng, as_sample, check_count, ordered
 from riskbook.distributions import Law, Normal
 from riskbook.errors import InputError
 from riskbook.models import _recursion
@@ -44,24 +44,28 @@ class Garch(VolatilityModel):
     def _regressors(self, values: Array) -> tuple[Array, float]:
         squares = values * values
         backcast = float(BACKCAST_WEIGHTS @ squares[: len(BACKCAST_WEIGHTS)])
-        x = np.empty((2 + self.asymmetric, len(values) + 1))
-        x[0], x[1:, 0], x[1, 1:] = 1.0, backcast / (len(x) - 1), squares
-        if self.asymmetric:
-            x[2, 1:] = squares * (values < 0)
-            x[1, 1:] -= x[2, 1:]
-        return x, backcast
+        return news_regressors(values, squares, backcast, self.asymmetric), backcast
 
     def simulate(
         self, params: Mapping[str, float], n: int, rng: Rng, law: Law | None = None
     ) -> pd.DataFrame:
         """`n` days of `returns` and `volatility` after a warm-up. `law` is normal by default."""
         check_count("n", n)
-        if set(params.keys()) != set(self._names):
-            raise InputError(f"params must hold exactly {', '.join(self._names)}.")
+        theta = ordered(params, self._names)
         shocks = (law or Normal()).draw(WARM_UP + n, rng)
-        volatility = volatility_from(shocks, [float(params[name]) for name in self._names])
+        volatility = volatility_from(shocks, theta)
         paths = {"returns": volatility * shocks, "volatility": volatility}
         return pd.DataFrame({name: path[WARM_UP:] for name, path in paths.items()})
+
+
+def news_regressors(y: Array, sizes: Array, initial: float, asymmetric: bool) -> Array:
+    """For each day and the next: 1 and yesterday's size, split by sign if `asymmetric`."""
+    x = np.empty((2 + asymmetric, len(y) + 1))
+    x[0], x[1:, 0], x[1, 1:] = 1.0, initial / (len(x) - 1), sizes
+    if asymmetric:
+        x[2, 1:] = sizes * (y < 0)
+        x[1, 1:] -= x[2, 1:]
+    return x
 
 
 def volatility_from(shocks: Array, theta: list[float]) -> Array:

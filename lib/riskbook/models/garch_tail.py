@@ -14,12 +14,12 @@ from riskbook._inputs import Array, Data, check_between, check_count
 from riskbook.errors import InputError
 from riskbook.models import _losses, _profile, _recursion
 from riskbook.models.base import sandwich
-from riskbook.models.joint import (
+from riskbook.models.tail import (
     End,
     FzModel,
-    JointFit,
-    JointModel,
     Pair,
+    TailFit,
+    TailModel,
     root_mean_square,
     sample_tail,
     standardise,
@@ -36,7 +36,7 @@ TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, kw_only=True)
-class TailGarch(JointModel):
+class TailGarch(TailModel):
     """VaR = a σ and ES = b σ, with σ²[t] = omega + beta σ²[t−1] + gamma y²[t−1].
 
     The tail cannot tell the scale of σ from that of a and b, so `omega` is fixed. Its value
@@ -60,7 +60,7 @@ class TailGarch(JointModel):
         if self.max_gamma is not None:
             check_between("max_gamma", self.max_gamma, 0, math.inf)
 
-    def fit(self, returns: Data, start: Mapping[str, float] | None = None) -> JointFit:
+    def fit(self, returns: Data, start: Mapping[str, float] | None = None) -> TailFit:
         """Estimate by the lowest loss found or, given a `start` (beta, gamma), the nearest."""
         if start is None:
             return super().fit(returns)

@@ -19,7 +19,7 @@ from scipy import special
 from riskbook._inputs import Array
 from riskbook.errors import FitWarning
 from riskbook.models import _gas, _recursion
-from riskbook.models.joint import (
+from riskbook.models.tail import (
     MOST_PERSISTENT,
     End,
     FzModel,

@@ -12,9 +12,8 @@ from riskbook._inputs import Array, Data, Sample, as_sample, check_count
 from riskbook.errors import InputError
 from riskbook.models._recursion import kernel
 from riskbook.models.base import MINIMUM_OBSERVATIONS
-from riskbook.models.volatility import VolatilityFit, VolatilityModel
+from riskbook.models.volatility import START_UP, VolatilityFit, VolatilityModel
 
-START_UP = 10
 NAMES = ("omega", "alpha", "spillover", "beta")
 
 

@@ -21,6 +21,7 @@ INNOVATIONS = {"empirical": Empirical, "normal": lambda residuals: Normal(), "sk
 # (beta, the regressors' share of the rest), in the order tried: usual, persistent, short-lived.
 STARTS = ((0.8, 0.7), (0.985, 0.8), (0.4, 0.3), (0.95, 0.3), (0.995, 0.5), (0.05, 0.2), (0.7, 0.8))
 CAP = 1 - 1e-6
+START_UP = 10  # days that start the recursion, in the models whose likelihood leaves them out
 
 End = tuple[float, bool, Array]  # the loss, convergence and estimate of one start
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from riskbook._inputs import Array, Data, as_sample, check_between, check_count
-from riskbook.distributions import Empirical
+from riskbook.distributions import quantile_position
 from riskbook.models import _losses
 from riskbook.models.base import Fit, Model, Paths
 
@@ -43,7 +43,7 @@ class RollingWindow(Model):
 
     def _tails(self, values: Array) -> Array:
         """VaR and ES for each day and one more, shape (2, n + 1)."""
-        rank = int(Empirical(np.arange(float(self.window))).quantile(self.alpha))
+        rank = quantile_position(self.window, self.alpha)
         windows = sliding_window_view(values, self.window)
         tails = [np.full((2, self.window), np.nan)]
         for block in np.array_split(windows, windows.size // BLOCK + 1):

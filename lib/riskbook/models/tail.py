@@ -17,11 +17,11 @@ from typing import ClassVar
 import numpy as np
 from scipy import optimize, special
 
-from riskbook._inputs import Array, Data, Sample, as_sample, check_between, check_count
+from riskbook._inputs import Array, Data, Sample, as_sample, check_between, check_count, ordered
 from riskbook.distributions import Empirical
 from riskbook.errors import FitError, FitWarning, InputError
 from riskbook.models import _losses
-from riskbook.models.base import MINIMUM_OBSERVATIONS, Fit, Model, Paths, sandwich
+from riskbook.models.base import MINIMUM_OBSERVATIONS, Fit, Model, Paths, distinct_optima, sandwich
 
 FEWEST_TAIL_DAYS = 5
 MOST_PERSISTENT = 0.9999
@@ -32,7 +32,7 @@ End = tuple[Array, float, bool]  # where one search stopped, its loss, and wheth
 
 
 @dataclass(frozen=True, kw_only=True)
-class JointModel(Model):
+class TailModel(Model):
     """A recursion for VaR and ES at level `alpha`.
 
     `bandwidth` is the half-width, in the unit of the returns, of the window that estimates their
@@ -71,23 +71,21 @@ class JointModel(Model):
     def _bounds_reached(self, point: Array, scale: float) -> list[str]:
         """What is on a bound at this point."""
 
-    def fit(self, returns: Data) -> JointFit:
+    def fit(self, returns: Data) -> TailFit:
         """Estimate by the lowest loss that any search finds. The same data give the same fit."""
         sample = self._checked(returns)
         return self._best(sample, self._search(*standardise(sample.values)))
 
-    def fix(self, returns: Data, params: Mapping[str, float]) -> JointFit:
+    def fix(self, returns: Data, params: Mapping[str, float]) -> TailFit:
         """The result at given parameters, with no search: its loss, forecasts and errors."""
         sample = self._checked(returns)
-        if set(params.keys()) != set(self._names):
-            raise InputError(f"params must hold exactly {', '.join(self._names)}.")
-        theta = as_sample([params[name] for name in self._names], what="params").values
+        theta = np.array(ordered(params, self._names))
         with np.errstate(all="ignore"):
             var, es = self._filter(theta, sample.values, len(sample))
         if not (np.isfinite(es) & (es <= var) & (var < 0)).all():
             raise InputError("These params do not keep ES ≤ VaR < 0 on these returns.")
         loss = self._loss(sample.values, var[:-1], es[:-1])
-        return JointFit(model=self, loss=loss, _sample=sample, _names=self._names, _theta=theta)
+        return TailFit(model=self, loss=loss, _sample=sample, _names=self._names, _theta=theta)
 
     def _checked(self, returns: Data) -> Sample:
         minimum = max(MINIMUM_OBSERVATIONS, math.ceil(FEWEST_TAIL_DAYS / self.alpha))
@@ -99,7 +97,7 @@ class JointModel(Model):
             )
         return sample
 
-    def _best(self, sample: Sample, ends: list[End]) -> JointFit:
+    def _best(self, sample: Sample, ends: list[End]) -> TailFit:
         ends = sorted((end for end in ends if math.isfinite(end[1])), key=lambda end: end[1])
         if not ends:
             raise FitError(f"{type(self).__name__}: no start value led to a finite loss.")
@@ -112,7 +110,7 @@ class JointModel(Model):
         if not converged:
             notes.append("The search did not converge. Check the returns for outliers and gaps.")
         optima = np.array([self._rescaled_loss(end[1], scale) for end in ends])
-        return JointFit(
+        return TailFit(
             model=self,
             loss=float(optima[0]),
             converged=converged,
@@ -141,27 +139,24 @@ class JointModel(Model):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class JointFit(Fit):
+class TailFit(Fit):
     """A fitted model of VaR and ES. `loss` is the mean FZ0 loss, or for CAViaR the tick loss."""
 
-    model: JointModel
+    model: TailModel
     _ends: tuple[End, ...] = ()
 
-    def rivals(self, within: float) -> list[JointFit]:
-        """The fits at which searches ended no more than `within` above this loss, this one first.
+    def rivals(self, within: float | None = None) -> list[TailFit]:
+        """The fit at each distinct optimum, this one first, or only those `within` of its loss.
 
         Where their forecasts disagree, the sample cannot say which to trust.
         """
-        check_between("within", within, 0, math.inf)
-        y, found, last = self._sample.values, [self], self._ends[0][1] if self._ends else 0.0
+        scale, found = root_mean_square(self._sample.values), [self]
+        gap = self.model._rescaled_loss(SAME_OPTIMUM, scale) - self.model._rescaled_loss(0, scale)
         with warnings.catch_warnings(action="ignore", category=FitWarning):
-            for (point, end_loss, converged), loss in zip(self._ends, self.optima, strict=True):
-                if end_loss > last + SAME_OPTIMUM and loss <= self.loss + within:
-                    last = end_loss
-                    theta = self.model._decode(point, y)
-                    found.append(
-                        replace(self, loss=loss, converged=converged, notes=(), _theta=theta)
-                    )
+            for i in distinct_optima(self.optima, gap, within)[1:]:
+                (point, _, converged), loss = self._ends[i], float(self.optima[i])
+                theta = self.model._decode(point, self._sample.values)
+                found.append(replace(self, loss=loss, converged=converged, notes=(), _theta=theta))
         return found
 
     @cached_property
@@ -186,8 +181,8 @@ class JointFit(Fit):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FzModel(JointModel):
-    """A `JointModel` whose routes to the optimum include the paper's smoothed search.
+class FzModel(TailModel):
+    """A `TailModel` whose routes to the optimum include the paper's smoothed search.
 
     That search (Appendix C) replaces 1{y ≤ v} by 1/(1 + exp(τ (y − v))), minimises for each τ of
     `smoothing` in turn, and ends with a simplex on the true loss. τ is per unit of the returns;
