@@ -86,6 +86,48 @@ def test_a_forecast_dated_when_it_was_made_is_warned_of(read):
     read({"return": Y, "VaR": made.shift()})
 
 
+def test_flags_limits_and_running_totals_are_not_forecasts_or_outcomes(read):
+    aside = {"VaR breaches": 1 * (Y < VAR), "VaR limit": 5, "Cumulative P&L": Y.cumsum()}
+    found = read({"Daily P&L": Y, "White VaR": VAR, **aside})
+    assert list(found.models) == ["White VaR"]
+    np.testing.assert_allclose(found.returns, Y)
+
+
+def test_a_desk_is_not_tested_against_the_forecasts_of_another(read):
+    columns = {"FX P&L": Y, "FX VaR": VAR, "Rates P&L": -Y, "Rates VaR": 2 * VAR}
+    assert list(read(columns, returns="Rates P&L").models) == ["Rates VaR"]
+    desks = [pd.DataFrame({"desk": d, "P&L": k * Y, "VaR": VAR}) for k, d in enumerate("xy", 1)]
+    with pytest.raises(rb.InputError, match="a file of its own"):
+        read(pd.concat(desks).replace({"x": "FX", "y": "Rates"}))
+
+
+def test_codes_and_a_var_of_zero_are_no_hits(read):
+    y, var = Y.mask(Y.index == DATES[90], -99.99), VAR.mask(Y.index < DATES[50], 0)
+    with pytest.warns(rb.DataWarning, match="taken as missing"):
+        found = read({"return": y, "VaR": var})
+    np.testing.assert_allclose(found.returns, Y.drop(DATES[90]))
+    np.testing.assert_allclose(found.models["VaR"]["VaR"], VAR[50:])
+    money = read({"P&L": (1000 * Y).mask(Y.index == DATES[90], -999), "VaR": 1000 * VAR})
+    assert money.returns.iloc[90] == -999
+
+
+@pytest.mark.parametrize(
+    ("columns", "warning"),
+    [
+        ({"VaR": VAR, "ES": 100 * ES}, "ES about 115 times"),
+        ({"VaR 99% 10d": 3 * VAR}, "for 10 days"),
+    ],
+)
+def test_forecasts_of_something_else_are_warned_of(read, columns, warning):
+    with pytest.warns(rb.DataWarning, match=warning):
+        read({"return": Y, **columns})
+
+
+def test_prices_are_not_taken_for_outcomes(read):
+    with pytest.raises(rb.InputError, match="like a price"):
+        read({"SPX": 100 + Y.cumsum(), "VaR": VAR})
+
+
 def test_what_the_headers_leave_open_must_be_named(read):
     columns = {"actual P&L": Y, "hypothetical P&L": Y / 2, "limit": VAR, "tail": ES}
     with pytest.raises(rb.InputError, match="--returns"):

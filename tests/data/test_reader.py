@@ -51,9 +51,16 @@ def with_line(number, text):
 
 LONG = PRICES.melt(ignore_index=False, var_name="firm", value_name="px")
 FRENCH = {1: "janv.", 2: "févr.", 3: "mars"}
+DESCRIPTIONS = {"Decimals": 4, "Unit": "USD", "Scale": "one", "Source": "ECB", "Updated": "today"}
 LAYOUTS = {
     "Excel's day numbers": dated(lambda d: (d - pd.Timestamp("1899-12-30")).days),
     "Unix milliseconds": dated(lambda d: d.value // 10**6),
+    "Unix nanoseconds under any header": dated(lambda d: d.value).replace("Date", "ts"),
+    "a central bank's descriptions": ",AAA,BBB,BBB_FLAGS\n"
+    + "".join(f"{key},{value},{value}\n" for key, value in DESCRIPTIONS.items())
+    + "2021-01-03,.,.,No value\n"
+    + PRICES.to_csv(header=False),
+    "a summary with dates above": "High,120.5,2021-02-12\nLow,98.1,2021-01-14\nMean,101\n\n" + CSV,
     "French months": dated(lambda d: f"{d.day} {FRENCH[d.month]} {d.year}"),
     "Japanese dates": dated(lambda d: f"{d.year}年{d.month}月{d.day}日"),
     "ordinals": dated(lambda d: f"{d:%A}, {d:%B} {d.day}th, {d.year}"),
@@ -94,6 +101,31 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_other_layouts(read, layout):
     same(read(LAYOUTS[layout]))
+
+
+BARS = pd.DataFrame({"o": A.shift().bfill(), "h": A + 9, "l": A - 4, "c": A, "v": 10**6 * B})
+UNIX = BARS.set_axis(DATES.as_unit("ms").astype(int))
+FIELDS = ["open", "high", "low", "close"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        BARS.to_csv(header=False, date_format="%Y.%m.%d"),
+        UNIX.to_csv(header=False),
+        UNIX.rename_axis("t").to_csv(),
+        UNIX.set_axis([*FIELDS, "close_time"], axis=1).to_csv(),
+        BARS.set_axis([*FIELDS, "Typical price"], axis=1).to_csv(),
+    ],
+    ids=["no header", "no header and Unix time", "initials", "close_time", "an unknown price"],
+)
+def test_of_one_assets_bars_only_the_close_is_read(read, content):
+    same(read(content).set_axis(["AAA"], axis=1), RETURNS[["AAA"]])
+
+
+def test_a_ticker_that_ends_in_a_digit_is_no_sum_of_money(read):
+    names = {"AAA": "VOW3", "BBB": "HEN3"}
+    same(read(LONG.replace(names).to_csv()), RETURNS.rename(columns=names))
 
 
 def test_headers_in_a_code_page_of_their_own(read):
@@ -142,6 +174,8 @@ def test_several_sheets_need_a_choice(tmp_path):
         ("d;p\n2021-01-04;998\n2021-01-05;1.002\n", "--decimal", {"decimal": ","}, 0.4),
         ("d,r\n2021-01-04,-0.1\n2021-01-05,0.09\n", "--unit", {"unit": "decimal"}, 9),
         ("d,r\n2021-01-04,-80\n2021-01-05,120\n", "--unit", {"unit": "bp"}, 1.2),
+        ("d,Change\n2021-01-04,-2.5\n2021-01-05,1.2\n", "--unit", {"unit": "percent"}, 1.2),
+        ("d,P&L ($m)\n2021-01-04,-2.5\n2021-01-05,1.2\n", "--unit", {"unit": "percent"}, 1.2),
         ("d,Return %\n2021-01-04,-0.01\n2021-01-05,0.02\n", "--unit", {"unit": "decimal"}, 2),
         (
             "d,p\n2021-01-04,1\n2021-01-05,halt\n2021-01-06,2",
@@ -208,6 +242,8 @@ def test_damage_is_refused(read, message):
         (A[DATES.month != 2], "gap of 31 days"),
         (A.mask(DATES == "2021-02-01", 0), "price of 0"),
         (A.shift(-1, "D"), "Sundays but no Fridays"),
+        (A.set_axis((DATES - pd.Timestamp("1960-01-01")).days), "another origin"),
+        (pd.DataFrame({"AAA": A, "lots": 1e6 * np.exp(MOVES[:, 1] / 3)}), "like a volume"),
         (
             pd.DataFrame({"avaus": A.shift(), "ylin": A + 9, "alin": A - 4, "päätös": A}),
             "open, high, low",

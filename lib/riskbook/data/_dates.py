@@ -97,13 +97,26 @@ def _from_number(text: str) -> Readings:
     whole = text.partition(".")[0]
     if len(whole) == 5 and int(whole) < 73_000:
         return {"": _EXCEL_EPOCH + dt.timedelta(int(whole))}
-    if len(whole) in (9, 10, 12, 13):
-        seconds = int(whole) // (1000 if len(whole) > 10 else 1)
+    if (seconds := _unix_seconds(whole)) is not None:
         return {"": _UNIX_EPOCH + dt.timedelta(seconds // 86_400)}
     if len(whole) in (7, 8):  # a spreadsheet drops the leading zero
         whole = whole.zfill(8)
         return _from_parts(f"{whole[:2]}/{whole[2:4]}/{whole[4:]}")
     return {}
+
+
+def _unix_seconds(digits: str) -> int | None:
+    """Unix time, whose length tells seconds from their thousandths, millionths and billionths."""
+    for places in (0, 3, 6, 9):
+        if digits.isdecimal() and len(digits) - places in (9, 10):
+            return int(digits) // 10**places
+    return None
+
+
+def is_round_unix_time(cell: str) -> bool:
+    """Whether a number is Unix time on the hour or the half hour, as few other numbers are."""
+    seconds = _unix_seconds(cell)
+    return seconds is not None and seconds % 1800 == 0
 
 
 def _valid(candidates: dict[str, Sequence[str | None]]) -> Readings:
@@ -140,7 +153,7 @@ def settle(
             )
         order, why = (order, "as asked") if order else _choose(fitting, open_cells, known)
         how = f"{ORDER_NAMES[order]} ({why})"
-    elif re.fullmatch(r" ?(\d{5}|\d{9,13})(\.\d*)?", cells[0]):
+    elif re.fullmatch(r" ?(\d{5}|\d{9,19})(\.\d*)?", cells[0]):
         how = "as Excel's day numbers" if float(cells[0]) < 1e5 else "as Unix time, in UTC"
     days = [(known[cell].get("") or known[cell][order or ""]).toordinal() for cell in cells]
     dates = pd.DatetimeIndex((np.array(days) - _UNIX_EPOCH.toordinal()).astype("M8[D]"))

@@ -19,11 +19,12 @@ FREQUENCIES = ("daily", "weekly", "monthly", "quarterly or rarer")
 LONGEST_STEPS = (4, 14, 45)  # in days, for each frequency but the last
 STRETCH = 5  # this many steps in a row at another frequency are no holiday
 MOST_SHOWN = 5
+WEEKDAYS = ("Mon", "Tues", "Wednes", "Thurs", "Fri")
 
 
 def flaws(series: list[pd.Series]) -> Iterator[str]:
     """A few warnings of each kind, and a count of the rest."""
-    for check in (_jump, _flat_stretch, _uneven_steps, _shifted_week):
+    for check in (_jump, _noise, _flat_stretch, _uneven_steps, _shifted_week):
         found = [(one.name, flaw) for one in series if len(one) > 2 and (flaw := check(one))]
         for name, flaw in found[:MOST_SHOWN]:
             yield f"{WARNING}{quoted(str(name))} {flaw}"
@@ -90,6 +91,14 @@ def _jump(returns: pd.Series) -> str:
     return ""
 
 
+def _noise(returns: pd.Series) -> str:
+    """Large moves that are undone the next day."""
+    x = returns.to_numpy()
+    if len(x) < 20 or (move := np.median(np.abs(x))) < 12 or x[1:] @ x[:-1] > -0.2 * (x @ x):
+        return ""
+    return f"moves by {move:.0f}% and back, like a volume. If it is one, choose with --columns."
+
+
 def _flat_stretch(returns: pd.Series) -> str:
     start, length = _longest_run(returns.to_numpy() == 0)
     if length >= FLAT_DAYS:
@@ -118,9 +127,11 @@ def _uneven_steps(returns: pd.Series) -> str:
 
 
 def _shifted_week(returns: pd.Series) -> str:
-    monday, *_, friday, _, sunday = np.bincount(
-        pd.DatetimeIndex(returns.index).day_of_week, minlength=7
+    counts = np.bincount(pd.DatetimeIndex(returns.index).day_of_week, minlength=7)
+    if np.count_nonzero(counts) != 5 or counts[5:].max() < 3 or frequency(returns.index) != "daily":
+        return ""
+    present, absent = ("Sun" if counts[6] else "Satur"), WEEKDAYS[int(counts[:5].argmin())]
+    return (
+        f"has {present}days but no {absent}days. Unless its market does, the dates were moved by a "
+        "time zone, or count days from another origin than Excel's."
     )
-    if monday and sunday > 2 and not friday:
-        return "has Sundays but no Fridays. Unless its market does, a time zone moved the dates."
-    return ""

@@ -166,7 +166,8 @@ def _chosen(
             for j, label in numeric.items()
             if meaning(label) in USABLE or len(set(table.cells(j).tolist())) > 1
         }
-    chosen = _best_fields(table, numeric, long) or {
+    chosen = _best_fields(table, numeric, long) or _bare_close(table, numeric, account)
+    chosen = chosen or {
         j: f"{table.owners.get(j, '')} {label}".strip()
         for j, label in numeric.items()
         if meaning(label) != "never"
@@ -186,6 +187,27 @@ def _chosen(
     return chosen
 
 
+def _bare_close(table: Table, labels: dict[int, str], account: list[str]) -> dict[int, str]:
+    """The close, where only the values show that columns are open, high, low and close."""
+    four = [j for letter in "ohlc" for j in table.find(letter) if j in labels]
+    four = four or [j for j in list(labels)[:4] if labels[j] == f"column {j + 1}"]
+    if len(four) != 4 or high_and_low(np.column_stack([table.numbers(j) for j in four])) != (1, 2):
+        return {}
+    account.append(f"Taken as open, high, low and close: {listed(labels[j] for j in four)}.")
+    return {four[3]: "Close"}
+
+
+def high_and_low(prices: np.ndarray) -> tuple[int, int] | None:
+    """Two of four columns, if they keep near each other and the others cross between them."""
+    x = prices[np.isfinite(prices).all(axis=1)]
+    high, low = ((edge(x, axis=1) == x.T).all(axis=1) for edge in (np.max, np.min))
+    inner = x[:, ~high & ~low]
+    if len(x) <= 20 or inner.shape[1] != 2 or not 0.3 < (inner[:, 0] > inner[:, 1]).mean() < 0.7:
+        return None
+    near = np.median(x[:, low] - 0.85 * x[:, high]) > 0
+    return (int(high.argmax()), int(low.argmax())) if near else None
+
+
 def _best_fields(table: Table, labels: dict[int, str], long: bool) -> dict[int, str]:
     """Each series' best field, if the columns are fields such as open, close and volume."""
     fields: dict[str, dict[int, str]] = defaultdict(dict)
@@ -201,6 +223,9 @@ def _best_fields(table: Table, labels: dict[int, str], long: bool) -> dict[int, 
         richest = max((len(set(own.values())) for own in fields.values()), default=0)
         if richest < 2 or (2 * known < len(labels) and known < 4 * len(fields)):
             return {}
+    bare = fields.get("", {})
+    if len(bare) > 3 and set(bare.values()) & set(USABLE):
+        fields = {"": bare}  # one asset, whose 'close_time' is not the close of a series 'time'
     chosen = {}
     for owner, own in fields.items():
         if usable := [j for j in own if own[j] in USABLE]:

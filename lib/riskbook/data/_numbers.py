@@ -21,7 +21,8 @@ _MISSING = re.compile(
     r"|#n/a.*|#(?:nv|n/d|n/b|na|null!|value!|wert!|div/0!|ref!|num!|name\?)|holiday|closed|no data",
     re.IGNORECASE,
 )
-_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|[A-Z]{3}|zł|kr\.?|Fr\.?|円|元)"
+# A code before one digit is a ticker, such as VOW3.
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺]|[A-Z]{3}(?!\d$)|zł|kr\.?|Fr\.?|円|元)"
 _DRESSED = re.compile(
     rf"'?(\()?([+-])?\s?(?:{_CURRENCY}\s?)?(\()?([+-])?([\d.,][\d.,'’ ]*?(?:[eE][+-]?\d+)?)"
     rf"(-)?\s?(?:%|{_CURRENCY})?(\))?%?"

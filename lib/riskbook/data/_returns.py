@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskbook._inputs import Array, day
-from riskbook.data._layout import Column
+from riskbook.data._layout import Column, high_and_low
 from riskbook.data._options import PERCENT_PER_UNIT, WARNING, Options, listed, option, quoted
 from riskbook.data._words import meaning, owner_and_field, words
 from riskbook.errors import InputError
@@ -18,6 +18,8 @@ from riskbook.errors import InputError
 MISSING_CODES = (-99.0, -99.99, -999.0, -999.99, -9999.0, -99999.0)
 CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0)
 CRSP_PRICES = ("prc", "dlyprc", "mthprc")  # negative when they are the mean of bid and ask
+
+MONEY = re.compile(r"(?<![a-z])p ?[&/n] ?l(?![a-z])(?!.*(pct|return))")
 
 # Daily volatility. Between the first two, percent and decimals are both credible.
 SURELY_DECIMAL, SURELY_PERCENT, TOO_LARGE = 0.06, 0.15, 25.0
@@ -47,18 +49,10 @@ def percent_returns(columns: list[Column], options: Options, account: list[str])
 
 
 def _are_bars(prices: list[Column]) -> bool:
-    """Whether two of four prices cross each other and stay between the other two."""
     if len(prices) < 4:
         return False
-    x = pd.concat([column.values for column in prices], axis=1, join="inner").to_numpy()
-    high, low = (x.max(axis=1) == x.T).all(axis=1), (x.min(axis=1) == x.T).all(axis=1)
-    inner = x[:, ~high & ~low]
-    return (
-        len(x) > 20
-        and inner.shape[1] == 2
-        and 0.3 < (inner[:, 0] > inner[:, 1]).mean() < 0.7
-        and bool(np.median(x.min(axis=1) - 0.85 * x.max(axis=1)) > 0)
-    )
+    together = pd.concat([column.values for column in prices], axis=1, join="inner")
+    return high_and_low(together.to_numpy()) is not None
 
 
 def _without_codes(column: Column, account: list[str]) -> Column:
@@ -75,7 +69,7 @@ def _without_codes(column: Column, account: list[str]) -> Column:
     return replace(column, values=column.values[~coded], lines=column.lines[~coded])
 
 
-def _persistence(x: Array) -> float:
+def persistence(x: Array) -> float:
     """The first autocorrelation: near 1 for a level, near 0 for returns."""
     centred = x / np.abs(x).max() - (x / np.abs(x).max()).mean()
     return float(centred[1:] @ centred[:-1] / (centred @ centred))
@@ -90,14 +84,14 @@ def _kind(column: Column) -> str | None:
     if x.min() < 0:
         if not (said_returns or column.percent_signs or (x < 0).mean() > 0.1):
             return "prices"  # and the negative one will be refused, by its line
-        if len(x) < 20 or _persistence(x) < 0.7:
+        if len(x) < 20 or persistence(x) < 0.7:
             return "returns"
         doubt = "has negative values but moves like a level, not like returns"
     elif column.percent_signs or said_returns:
         if len(x) < 10 and x.max() < 0.5:
             return "returns"
         doubt = "is marked as returns or percentages but is never negative"
-    elif len(x) >= 20 and field is None and _persistence(x) < 0.3 and x.min() < 1 < x.max() < 2:
+    elif len(x) >= 20 and field is None and persistence(x) < 0.3 and x.min() < 1 < x.max() < 2:
         doubt = "scatters around 1 like gross returns (from which subtract 1), not like prices"
     else:
         return "prices"
@@ -169,6 +163,13 @@ def _units(
             if _daily_volatility(column.values) < SURELY_DECIMAL:
                 raise _unit_error(column.name, "is headed as percent but is as small as decimals")
             groups["percent", "the header says so"].append(column)
+        elif MONEY.search(column.label.lower()):
+            raise InputError(
+                f"{quoted(column.name)} is headed as money. Divide it by the capital to get "
+                f"returns or, if it has been, give their {option('unit', *PERCENT_PER_UNIT)}."
+            )
+        elif meaning(column.label) == "change" and not re.search("pct|幅", header):
+            raise _unit_error(column.name, "may be a change in points, which is not a return")
         else:
             unmarked.append(column)
     if unmarked:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from riskbook._inputs import Array
 from riskbook.data import _numbers
-from riskbook.data._dates import Readings, readings, settle
+from riskbook.data._dates import Readings, is_round_unix_time, readings, settle
 from riskbook.data._grid import HEAD, SPACES, Grid, grids
 from riskbook.data._numbers import is_missing, is_number
 from riskbook.data._options import (
@@ -31,7 +31,8 @@ from riskbook.data._words import FIELDS, USABLE, meaning, tidy, words
 from riskbook.errors import InputError
 
 TOTALS = ("total", "totals", "sum", "summe", "average", "mean")
-HEADER_ROWS = 5
+HEADER_ROWS = 12  # central banks describe each series over several rows
+TITLES = re.compile(r"(?i)(name|title|titre|titel|(series )?description)?\W*")
 DATE_WITHIN = 40  # columns from the left
 
 
@@ -137,22 +138,29 @@ def tables(data: bytes, options: Options, account: list[str]) -> list[Table]:
 def _start(grid: Grid, options: Options) -> tuple[int, int] | None:
     """The first dated row and the column of its date. A column headed as dates is preferred."""
     headed: dict[int, int] = {}  # column: the row of its header
-    wanted, lone = options.date_column, None
+    wanted = options.date_column
+    bare = lone = unix = None
     for i in range(min(len(grid), HEAD)):
         row, below = grid.row(i), grid.row(min(i + 1, len(grid) - 1))
         headed = {j: at for j, at in headed.items() if i - at <= HEADER_ROWS}
-        for j in [*headed, *([] if wanted else range(min(len(row), DATE_WITHIN)))]:
-            if j >= len(row) or not readings(row[j], serial=j in headed):
-                continue
-            others = row[:j] + row[j + 1 :]
-            if j in headed or any(map(is_number, others)) or all(map(is_missing, others)):
-                if j in headed or (j < len(below) and readings(below[j]) and len(below) > 1):
-                    return i, j
-                lone = lone or ((i, j) if any(map(is_number, others)) else None)
+        for j in headed:
+            if j < len(row) and readings(row[j], serial=True):
+                # Dates in another column above this header belong to a summary.
+                return bare if bare and bare[1] == j else (i, j)
+        for j, cell in enumerate([] if wanted or bare else row[:DATE_WITHIN]):
+            under = below[j] if j < len(below) and len(below) > 1 else ""
+            if readings(cell):
+                others = row[:j] + row[j + 1 :]
+                valued = any(map(is_number, others))
+                if readings(under) and (valued or all(map(is_missing, others[:1]))):
+                    bare = bare or (i, j)
+                lone = lone or ((i, j) if valued else None)
+            elif cell != under and is_round_unix_time(cell) and is_round_unix_time(under):
+                unix = unix or (i, j)
         for j, cell in enumerate(row[:DATE_WITHIN]):
             if cell.lower() == wanted.lower() if wanted else meaning(cell) == "date":
                 headed[j] = i
-    return lone
+    return bare or unix or lone
 
 
 def _header(grid: Grid, first: int, date: int) -> tuple[int, list[list[str]], int]:
@@ -185,10 +193,11 @@ def _labels(header: list[list[str]], date: int, first: list[str]) -> tuple[list[
         lone = header[-1] if header and len(first) == 2 else []
         return (["", *lone] if date == 0 and lone and meaning(lone[0]) != "date" else []), []
 
-    def rank(row: list[str]) -> tuple[bool, bool, int]:
+    def rank(row: list[str]) -> tuple[bool, bool, int, bool]:
         fields = sum(meaning(cell) in FIELDS for j, cell in enumerate(row) if j != date)
         anchored = date < len(row) and meaning(row[date]) == "date"
-        return anchored, 2 * fields >= len(row) - 1, len(set(row[date + 1 :]) - {""})
+        titled = len(levels) > 3 and bool(TITLES.fullmatch(row[0]))
+        return anchored, 2 * fields >= len(row) - 1, len(set(row[date + 1 :]) - {""}), titled
 
     labels = max(reversed(levels), key=rank)
     if date == 0 and len(labels) == len(first) - 1 and labels[0] and not meaning(labels[0]):

@@ -32,20 +32,21 @@ _WORDS = {
         prc dlyprc mthprc prccd schluss schlusskurs clôture fermeture cierre chiusura fechamento
         slot slotkoers zamknięcie stängning slutkurs kapanış закрытие 收盘 收盘价
         收盤價 終値 종가""",
-    "last": "last lastprice pxlast zuletzt letzter dernier último ostatnio şimdi",
-    "price": """price prices px nav navpershare value level mid obsvalue kurs preis cours prix
-        precio prezzo preço koers cena fiyat цена 价格 基準価額""",
+    "last": "last lastprice pxlast trdprc1 zuletzt letzter dernier último ostatnio şimdi",
+    "price": """price prices px shareprice nav navpershare value level mid midprice obsvalue kurs
+        preis cours prix precio prezzo preço koers cena fiyat цена 价格 基準価額""",
     "change": """change chg changepercent pctchg netchange var variation variación variazione
-        veränderung zmiana изм 涨跌幅""",
+        dailychange chgpct1d chgnet1d veränderung zmiana изм 涨跌幅""",
     "other": """open high low openprice highprice lowprice pxopen pxhigh pxlow adjopen adjhigh
         adjlow bid ask bidlo askhi openprc vwap prevclose previousclose retx vol eröffnung erster
         eröffnungskurs hoch tief tageshoch tagestief ouverture ouv plushaut plusbas haut bas
         apertura abertura máximo mínimo máxima mínima massimo minimo otwarcie najwyższy najniższy
         max min откр макс мин открытие 开盘 开盘价 最高 最高价 最低 最低价 始値 高値 安値 시가 고가
-        저가""",
+        저가 openingprice averageprice high1 low1""",
     "never": """volume adjvolume pxvolume openint openinterest turnover trades dividend dividends
         dividendamount stocksplits splitcoefficient capitalgains shrout marketcap year weekday
-        sharesoutstanding volumen umsatz stücke wolumen объём 成交量 成交额 出来高 거래량""",
+        sharesoutstanding sharestraded netassets totalnetassets aum acvoluns trnovruns
+        volumen umsatz stücke wolumen объём 成交量 成交额 出来高 거래량""",
     "key": "permno gvkey secid",
     "name": """ticker tickers symbol tic ric isin cusip sedol code tscode id name series asset
         security instrument stock company fund variable wkn тикер 代码""",
@@ -69,6 +70,7 @@ def words(label: str) -> list[str]:
 def meaning(label: str) -> str | None:
     """What a header stands for, whatever its case, punctuation, numbering and bracketed unit."""
     bare = re.sub(r"^\d\w?\. |\.\d$|(?<=.)[(\[].*[)\]]$| in (%|[A-Z]{3})$", "", label[:200])
+    bare = re.sub(r"(?<=Close) (Adjusted close|Close) price adjusted.*", "", bare)  # a tooltip
     return MEANINGS.get("".join(words(bare)))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,29 +15,14 @@ from riskbook._inputs import check_between, day
 from riskbook.data._flaws import doubtful_names
 from riskbook.data._grid import contents
 from riskbook.data._layout import name_columns, once_a_day, row_groups
+from riskbook.data._measures import are_losses, book_of, horizon, is_aside, is_outcome, parsed
 from riskbook.data._options import WARNING, Options, counted, listed, option, quoted
+from riskbook.data._returns import MISSING_CODES, persistence
 from riskbook.data._table import Table, tables
 from riskbook.data._words import meaning, words
 from riskbook.data.reader import located, naming, published
 from riskbook.errors import InputError
 
-_SPELLINGS = {
-    "ES": r"expected[\W_]*shortfall|[cta]var|conditional[\W_]*var|etl|es",
-    "VaR": r"value[\W_]*at[\W_]*risk|va[ _]?r",
-    "PIT": r"pits?|cdf|^u$",
-}
-# A word of its own in any case, or one that only its capitals set off: garch_var, garchVaR.
-MEASURES = {
-    measure: re.compile(rf"(?<![^\W\d_])(?i:{spelling})(?![a-z])(?!(?<=[A-Z]{{2}})[A-Z])")
-    for measure, spelling in _SPELLINGS.items()
-}
-_JOINED = re.compile(r"(?<=[a-z])(?=VaR|ES|PIT|CVaR)(?<!Co)|(?<=[A-Z]{2})(?=VaR)|(?<=VaR)(?=\w)")
-_LEVEL = re.compile(
-    r"(?<![\d.])(?:(0[.,]\d+)|(\d+(?:[.,]\d+)?) ?(?:%|pct)|(9[05-9](?:[._,]?[59])?|0[15]|2[._,]5))"
-    r"(?![\d.]|d\b)"
-)
-OUTCOMES = {"pnl", "pl", "profit", "gain", "actual", "realized", "realised", "observed", "guv"}
-LOSSES = {"loss", "losses", "verlust", "perte"}
 MOST_MODELS = 100
 
 
@@ -91,13 +75,13 @@ def read_forecasts(
             if j not in (key, title)
         }
         outcome, columns = _roles(table, labels, alpha, returns, named, account)
-        y = _outcomes(table, outcome, account)
         groups = row_groups(table, key, title)
+        y = _outcomes(table, outcome, account, named=bool(returns), long=len(groups) > 1)
         if len(groups) * len(columns) > MOST_MODELS:
             raise InputError(f"It holds over {MOST_MODELS} models. Choose with --var.")
         models = {}
         for model, own in columns.items():
-            values = {measure: table.numbers(j) for measure, j in own.items()}
+            values = {measure: _numbers(table, j, measure, account) for measure, j in own.items()}
             for group, rows in groups.items():
                 name = group if group and len(columns) == 1 else f"{group} {model}".strip()
                 frame = {m: _series(table, rows, values[m], labels[own[m]]) for m in own}
@@ -111,48 +95,46 @@ def _series(table: Table, rows: np.ndarray, values: np.ndarray, name: str) -> pd
     return pd.Series(values[kept], table.dates[kept], name=name)
 
 
-def _outcomes(table: Table, j: int, account: list[str]) -> pd.Series:
-    label = table.labels[j]
-    y = _series(table, np.arange(len(table.dates)), table.numbers(j), label)
+def _numbers(table: Table, j: int, measure: str, account: list[str]) -> np.ndarray:
+    """A column without what stands for no value, and would otherwise count as a hit."""
+    x = table.numbers(j)
+    coded = np.isin(x, MISSING_CODES) | ((x == 0) & (measure in ("VaR", "ES")))
+    if len(rest := x[np.isfinite(x) & ~coded]):
+        # In money, −999 may be a real figure: a code lies well outside the others.
+        coded &= (x == 0) | (x < 3 * min(rest.min(), 0))
+    if coded.any():
+        account.append(
+            f"{WARNING}{listed(np.unique(x[coded]).tolist())} in {quoted(table.labels[j])} was "
+            f"taken as missing on {counted(int(coded.sum()), 'row')}."
+        )
+    return np.where(coded, np.nan, x)
+
+
+def _outcomes(table: Table, j: int, account: list[str], *, named: bool, long: bool) -> pd.Series:
+    label, values = table.labels[j], _numbers(table, j, "", account)
+    if long and (pd.Series(values).groupby(table.dates.to_numpy()).nunique() > 1).mean() > 0.5:
+        raise InputError(
+            f"{quoted(label)} has several values a day. Models are compared on one series of "
+            "outcomes, so give each portfolio a file of its own."
+        )
+    y = _series(table, np.arange(len(table.dates)), values, label)
     if y.empty:
         raise InputError(f"The column {quoted(label)} has no values.")
-    if _are_losses(label):
+    if are_losses(label):
         y = -y
-    sign = "losses, so the sign was turned" if _are_losses(label) else "gains positive"
+    sign = "losses, so the sign was turned" if are_losses(label) else "gains positive"
     span = f"{counted(len(y), 'day')} from {day(y.index[0])} to {day(y.index[-1])}"
     account.append(f"Outcomes: {quoted(label)} ({sign}), {span}.")
-    if len(y) > 20 and not y.min() < 0 < y.max():
+    if len(y) > 20 and y.min() < y.max() and persistence(y.to_numpy()) > 0.8:
+        doubt = f"{quoted(label)} moves like a price or a running total, not like returns or P&L."
+        if not named:
+            raise InputError(
+                f"{doubt} Give each day's, or insist with {option('returns', 'NAME')}."
+            )
+        account.append(WARNING + doubt)
+    elif len(y) > 20 and not y.min() < 0 < y.max():
         account.append(f"{WARNING}{quoted(label)} never changes sign, as returns or P&L would.")
     return y
-
-
-def _are_losses(label: str) -> bool:
-    return bool(LOSSES & set(words(label))) and not {"profit", "gain", "gewinn"} & set(words(label))
-
-
-def _is_outcome(label: str) -> bool:
-    parts = words(label)
-    by_word = any(meaning(word) == "return" or word in OUTCOMES | LOSSES for word in parts)
-    initials = re.search(r"\bp ?[&/] ?l\b|^[ry]$", label.lower())
-    return by_word or bool(initials) or meaning(label) == "return"
-
-
-def _parsed(label: str) -> tuple[str | None, str, float | None]:
-    """The measure, the model and the tail level that a header states."""
-    rest, found, level = _JOINED.sub(" ", label[:200]), None, None
-    for measure, pattern in MEASURES.items():
-        if match := pattern.search(rest):
-            rest, found = f"{rest[: match.start()]} {rest[match.end() :]}", measure
-            break
-    for match in _LEVEL.finditer(rest if found else ""):
-        digits = re.sub("[_,]", ".", match[match.lastindex or 0])
-        share = float(digits) / (1 if match[1] else 1000 if float(digits) > 100 else 100)
-        tail = min(share, 1 - share)
-        # 0.94 is RiskMetrics' decay, and 100% is no level at all.
-        if 0 < tail <= 0.1 + 1e-9 and not (match[1] and digits in ("0.94", "0.97")):
-            rest, level = rest[: match.start()] + rest[match.end() :], tail
-            break
-    return found, " ".join(re.sub(r"[(\[][\s%]*[)\]]", " ", rest).split()).strip(" _-.:,"), level
 
 
 def _only(table: Table, labels: dict[int, str], name: str) -> int:
@@ -175,11 +157,11 @@ def _roles(
     asked = {key: [_only(table, labels, name) for name in names] for key, names in named.items()}
     outcome = _only(table, labels, returns) if returns else None
     free = [j for j in labels if j != outcome and not any(j in js for js in asked.values())]
-    free = [j for j in free if table.holds_values(j) or (_parsed(labels[j])[0] and table.sample(j))]
-    free = [j for j in free if not {"hit", "hits", "breach", "exception"} & set(words(labels[j]))]
-    plain = [j for j in free if not _parsed(labels[j])[0]]
+    free = [j for j in free if table.holds_values(j) or (parsed(labels[j])[0] and table.sample(j))]
+    free = [j for j in free if not is_aside(labels[j])]
+    plain = [j for j in free if not parsed(labels[j])[0]]
     if outcome is None:
-        candidates = [j for j in plain if _is_outcome(labels[j])]
+        candidates = [j for j in plain if is_outcome(labels[j])]
         candidates = candidates or [j for j in plain if not meaning(labels[j])]
         if len(candidates) != 1:
             raise InputError(
@@ -189,8 +171,12 @@ def _roles(
         outcome = candidates[0]
     found: dict[str, list[int]] = {measure: [] for measure in asked}
     elsewhere = []
+    books = [book_of(labels[j]) for j in plain if j != outcome and is_outcome(labels[j])]
+    books = [book for book in books if book and book != book_of(labels[outcome])]
     for j in free:
-        measure, _, level = _parsed(labels[j])
+        measure, model, level = parsed(labels[j])
+        if any(set(book) <= set(words(model)) for book in books):
+            continue  # it forecasts another column of outcomes
         if measure and level and abs(level - alpha) > 1e-9:
             elsewhere.append(labels[j])
         elif measure:
@@ -227,8 +213,8 @@ def _paired(
                 own[measure] = j
             continue
         for j in found[measure]:
-            stem = words(_parsed(labels[j])[1])
-            owners = [own for name, own in models.items() if words(_parsed(name)[1]) == stem]
+            stem = words(parsed(labels[j])[1])
+            owners = [own for name, own in models.items() if words(parsed(name)[1]) == stem]
             if not owners and len(found[measure]) == len({*columns, *found["VaR"]}) == 1:
                 owners = list(models.values())
             if len(owners) == 1 and measure not in owners[0]:
@@ -272,6 +258,8 @@ def _as_returns(
         sign = "positive" if positive > negative else "negative"
         said.append(f"{measure} from {label}, written as a {sign} number")
     account.append(f"Model {quoted(name)}: {'; '.join(said)}. Unit: {unit}.")
+    if days := horizon(name):
+        account.append(f"{WARNING}{quoted(name)} may be for {days} days; the tests are of one.")
     frame = pd.concat(columns, axis=1, sort=True)
     account.extend(f"{WARNING}{quoted(name)} {doubt}" for doubt in _doubts(frame, y, factor, scale))
     return frame
@@ -291,6 +279,8 @@ def _unit(var: pd.Series, y: pd.Series, alpha: float) -> tuple[float, str]:
 
 def _doubts(frame: pd.DataFrame, y: pd.Series, factor: float, scale: float | None) -> Iterator[str]:
     var = frame["VaR"]
+    if "ES" in frame and (ratio := (frame["ES"] / var).dropna()).size and ratio.median() > 5:
+        yield f"has an ES about {ratio.median():.0f} times its VaR. Write both in one unit."
     if factor != 1 and not scale:
         yield f"was multiplied by {factor:g} to match the outcomes. --scale 1 leaves it as it is."
     elif not scale and not y.abs().mean() / 10 <= var.abs().median() <= 50 * y.abs().mean():
