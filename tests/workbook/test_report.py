@@ -5,6 +5,8 @@ import re
 import shutil
 import subprocess
 import zipfile
+from importlib.util import find_spec
+from unicodedata import normalize
 from urllib.parse import unquote, urlsplit
 from xml.etree import ElementTree
 
@@ -12,19 +14,22 @@ import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from nbformat import v4
+from PIL import Image
 
 import chromium
 from riskbook.errors import RiskbookError
-from riskbook.workbook import cli, project, runner
-from riskbook.workbook.report import contents, document, sphinx_build
+from riskbook.workbook import Run, cli, project, runner
+from riskbook.workbook.report import contents, document, sphinx_build, website
 
 MARKUP = r"<b>x</b> $a$ *b* _c_ `d` [e](f) #g @h \emph{i} &amp; --j"
+MARKUP += r" <b>A&B</b> $x_1$ 100% #1 \(k\) =1+1"
 SIMULATION = [
     (
         "markdown",
         "# Size and power\n\nThe level is $\\alpha$. See [the lesson](../course/one.ipynb), "
         "[the docs](../../docs/running.md) and ![a badge](https://example.invalid/badge.png).\n\n"
-        "$$\\begin{aligned}\nh_t &= \\omega\n+ \\beta h_{t-1}\n\\end{aligned}$$",
+        "$$\\begin{aligned}\nh_t &= \\omega\n+ \\beta |h_{t-1}|^+ && \\to (a + b)^{-1} \\zeta\n"
+        "\\end{aligned}$$\n\n## The design\n\nIt costs $5 to $10.\n\nThe rate is $ \\nu $.",
     ),
     ("parameters", "seed = 1  # fixes every draw"),
     (
@@ -60,6 +65,29 @@ LESSON = [
     ("interactive", "slid = 4"),
 ]
 
+OWN_REPORT = [
+    ("markdown", '# My $\\gamma$ note\n\n<img src="../../logo.png" alt="Our logo" width=20>'),
+    (
+        "code",
+        "from riskbook.workbook import Book\nbook = Book('reports/mine', globals())\n"
+        "book.run.show('hoga/table_1')\nbook.run.show('reports/ours_against_printed')\n"
+        "cell = book.run.cells('hoga/table_1').loc['', 'a', 'y']\n"
+        "book.say(f'We get {cell.ours} for {cell.published}, which is {cell.verdict}.')",
+    ),
+]
+NAMED = [
+    (
+        "code",
+        "from riskbook.workbook import Book\nbook = Book('named/series', globals())\n"
+        f"book.say('# Title ' + book.literal({MARKUP!r}))",
+    )
+]
+CAPTIONS = "figcaption > b, p.caption > b"
+needs_poppler = pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
+needs_print = pytest.mark.skipif(
+    not all(map(find_spec, ("pypandoc", "typst"))), reason="needs the print extra"
+)
+
 
 def write_notebook(path, cells):
     made = [
@@ -82,13 +110,15 @@ def finished(tmp_path_factory):
     printed = "exhibit,panel,row,column,value\n" + "".join(f"table_1,,a,{c},1.0\n" for c in "xyz")
     for paper in ("hoga", "banulescu"):
         (notebooks / paper / "published.csv").write_text(printed)
-    (notebooks / "reports").mkdir()
+    write_notebook(notebooks / "named/series.ipynb", NAMED)
+    write_notebook(notebooks / "reports/mine.ipynb", OWN_REPORT)
+    Image.new("RGB", (20, 10)).save(root / "logo.png")
     shutil.copy(project.shipped_root() / "notebooks/reports/summary.ipynb", notebooks / "reports")
     (root / "params").mkdir()
     (root / "params/quick.yaml").write_text("seed: 77")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RISKBOOK_ROOT", str(root))
-        assert cli.main(["run", "--jobs", "1"]) == 1
+        assert cli.main(["run", "--jobs", "2"]) == 1
     return root
 
 
@@ -117,9 +147,9 @@ def stamps(folder):
     return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
 
 
-def assert_markup_is_text(words):
+def assert_markup_is_text(words, leads=("Said", "Caption", "Cell", "Figure")):
     squeezed = "".join(words.split())
-    for lead in ("Said", "Caption", "Cell", "Figure"):
+    for lead in leads:
         assert lead + "".join(MARKUP.split()) in squeezed
 
 
@@ -156,6 +186,39 @@ def test_lesson_shows_code_and_folds_the_solution(finished):
     fold = lesson.details.extract()
     assert fold.summary.text == "Solution" and "solved" in fold.text
     assert "taught" in lesson.text and "solved" not in lesson.text
+
+
+def test_own_report_shows_saved_exhibits_and_numbers_and_says_whose_they_are(finished):
+    mine = page(finished, "reports/mine")
+    assert "We get 9.0 for 1.0, which is explained." in mine.text
+    assert "R. Our rerun of Table 1 of Hoga." in mine.text
+    assert "Our value against the printed one" in mine.figcaption.text
+    assert mine.img["alt"] == "Our logo" and "pictures/" in mine.img["src"]
+
+
+def test_own_report_alone_has_the_seed_and_caveats_of_what_it_draws_on(finished):
+    report = contents.assemble(finished, finished / "outputs/quick", ["reports/mine"])
+    assert "seed 77" in report.subtitle
+    assert "matches easily" in report.pages[0].blocks[0].markdown
+
+
+def test_asking_for_an_exhibit_that_is_not_there_names_the_remedy(finished):
+    run = Run(finished / "outputs/quick")
+    for name, remedy in [
+        ("hoga/tabel_1", "Did you mean hoga/table_1"),
+        ("banulescu/table_1", "riskbook run banulescu"),
+        ("hoga/figure_1", "is a figure"),
+    ]:
+        with pytest.raises(RiskbookError, match=remedy):
+            run.cells(name)
+
+
+def test_exhibits_are_numbered_through_the_report(finished):
+    names = ("index", "hoga/simulation", "reports/mine", "about")
+    leads = [lead.text for name in names for lead in page(finished, name).select(CAPTIONS)]
+    counted = [lead for lead in leads if lead not in ("Table 1.", "Figure 1.")]
+    assert len(leads) == sum(len(page(finished, n).select(".riskbook-exhibit")) for n in names)
+    assert counted == [f"Exhibit {number + 1}." for number in range(len(leads) - 2)]
 
 
 def test_every_link_and_picture_is_there(finished):
@@ -203,8 +266,17 @@ def test_summary_older_than_the_results_is_named(root):
     executed = json.loads(path.read_bytes())
     executed["metadata"]["papermill"]["end_time"] = "9999-01-01"
     path.write_text(json.dumps(executed))
-    (warning,) = contents.assemble(root, root / "outputs/quick", []).warnings
-    assert "riskbook run reports/summary" in warning
+    summary, mine = contents.assemble(root, root / "outputs/quick", []).warnings
+    assert "riskbook run reports/summary" in summary and "riskbook run reports/mine" in mine
+
+
+def test_missing_picture_is_named(root):
+    (root / "logo.png").unlink()
+    report = contents.assemble(root, root / "outputs/quick", ["reports/mine"])
+    writer = website.Website(report, False, root / "outputs/quick")
+    assert "logo.png" not in writer.page(report.pages[0])
+    (fault,) = writer.faults
+    assert "reports/mine" in fault and "logo.png" in fault
 
 
 def test_failed_render_keeps_the_earlier_report(root, monkeypatch):
@@ -241,31 +313,63 @@ def test_folder_in_use_is_refused(root, capsys):
 
 def assert_printed_well(words):
     assert_markup_is_text(words)
+    assert_markup_is_text(words, ["Title"])
+    assert "It costs $5 to $10." in words
     for expected in ("Contents", "Lesson <i>one</i>", "taught", "seed 77", "References", "4321"):
         assert expected in words
     assert all(f"{1000.5 + j:.3f}" in words for j in range(40))
-    assert not re.search(r"stray|import pandas|solved|marked|\\alpha|\\begin|\\omega", words)
+    assert not re.search(r"stray|import pandas|solved|marked|\\alpha|\\begin|\\omega|\\nu", words)
 
 
-@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
+def pdf_words(path, *options):
+    """Only what is within the right margin of A4 is read, so a table that is too wide fails."""
+    command = ["pdftotext", "-raw", "-W", "540", "-H", "842", *options, path, "-"]
+    return subprocess.check_output(command, encoding="utf-8")
+
+
+def word_body(root, *options):
+    assert cli.main(["report", "--format", "docx", *options]) == 0
+    with zipfile.ZipFile(site(root) / "report.docx") as file:
+        return ElementTree.fromstring(file.read("word/document.xml"))
+
+
+@needs_print
+@needs_poppler
 def test_pdf(root, capsys):
-    pytest.importorskip("pypandoc"), pytest.importorskip("typst")
     assert cli.main(["report", "--format", "pdf"]) == 0
     assert not capsys.readouterr().err
-    # Only what is within the right margin of A4 is read, so a table that is too wide fails.
-    command = ["pdftotext", "-raw", "-W", "540", "-H", "842", site(root) / "report.pdf", "-"]
-    assert_printed_well(subprocess.check_output(command, encoding="utf-8"))
+    assert_printed_well(pdf_words(site(root) / "report.pdf"))
 
 
+@needs_print
+@needs_poppler
+@pytest.mark.parametrize(
+    ("name", "title"), [("reports/mine", "My 𝛾 note"), ("named", f"Title {MARKUP}")]
+)
+def test_title_page_sets_maths_and_keeps_a_name_as_text(root, name, title):
+    assert cli.main(["report", name, "--format", "pdf"]) == 0
+    first_page = pdf_words(site(root) / "report.pdf", "-l", "1")
+    first_paragraph = word_body(root, name).find(".//{*}p").itertext()
+    for words in (first_page, first_paragraph):
+        expected, found = (normalize("NFKC", "".join("".join(w).split())) for w in (title, words))
+        assert found.startswith(expected)
+
+
+@needs_print
+@needs_poppler
+@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
+def test_libreoffice_sets_the_maths(root, tmp_path):
+    word_body(root, "hoga")
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "pdf", site(root) / "report.docx"]
+    subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    words = pdf_words(tmp_path / "report.pdf")
+    assert "ζ" in words and not re.search("[¿∧∨]", words)  # its marks for what it cannot parse
+
+
+@needs_print
 def test_word(root):
-    pytest.importorskip("pypandoc")
-
-    def render(*options):
-        assert cli.main(["report", "--format", "docx", *options]) == 0
-        with zipfile.ZipFile(site(root) / "report.docx") as file:
-            return ElementTree.fromstring(file.read("word/document.xml"))
-
-    body = render()
+    body = word_body(root)
     assert_printed_well("".join(body.itertext()))
     assert len(body.findall(".//{*}oMathPara")) == 1
     anchors, bookmarks = (
@@ -273,7 +377,21 @@ def test_word(root):
         for tag, key in (("hyperlink", "anchor"), ("bookmarkStart", "name"))
     )
     assert anchors and anchors <= bookmarks
-    assert re.search("import pandas.*solved", "".join(render("--code").itertext()), re.DOTALL)
+    figures = [p for p in body.findall(".//{*}p") if p.find("{*}r/{*}drawing") is not None]
+    assert figures and all(p.find("{*}pPr/{*}keepNext") is not None for p in figures)
+    with_code = "".join(word_body(root, "--code").itertext())
+    assert re.search("import pandas.*solved", with_code, re.DOTALL)
+
+
+@needs_print
+def test_contents_of_a_short_word_report_lead_to_its_sections(root):
+    body = word_body(root, "hoga/simulation")
+    (link,) = (e for e in body.iterfind(".//{*}hyperlink") if "The design" in e.itertext())
+    elements = list(body[0])
+    place = next(
+        i for i, e in enumerate(elements) if {*link.attrib.values()} & {*e.attrib.values()}
+    )
+    assert "".join(elements[place - 1].itertext()) == "The design"
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -293,10 +411,13 @@ def test_saved_tables_compile(finished, tmp_path):
 def test_browser_sets_maths_and_searches_without_the_network(finished, tmp_path):
     with chromium.tab(tmp_path) as tab:
         tab.open((site(finished) / "hoga/simulation.html").as_uri(), width=390)
-        assert tab.value("document.querySelectorAll('mjx-container').length") == 2
+        assert tab.value("document.querySelectorAll('article mjx-container').length") == 3
         assert tab.value("document.querySelectorAll('mjx-merror').length") == 0
         assert tab.value("document.documentElement.scrollWidth") <= 390
         assert_markup_is_text(tab.value("document.querySelector('article').innerText"))
+        assert_markup_is_text(
+            tab.value("document.querySelector('nav.bd-links').textContent"), ["Title"]
+        )
         tab.open((site(finished) / "search.html").as_uri() + "?q=power")
         found = "document.querySelector('ul.search a')?.innerText"
         assert chromium.wait_for(lambda: tab.value(found)) == "Size and power"

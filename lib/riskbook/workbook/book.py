@@ -253,11 +253,8 @@ class Book:
 
         For showing why a cell differs. No estimate may depend on what this returns.
         """
-        scored = [cell for cell in self._saved_table(name).cells if cell.published]
-        rows = [(*c.key, float(c.published), c.ours, c.se, c.verdict) for c in scored]
-        fields = ["panel", "row", "column", "published", "ours", "se", "verdict"]
-        numbers = dict.fromkeys(fields[3:6], float)
-        return pd.DataFrame(rows, columns=fields).astype(numbers).set_index(fields[:3])
+        table = self._saved_table(name)
+        return replace(table, cells=[cell for cell in table.cells if cell.published]).to_frame()
 
     def explain(self, name: str, note: str, *, where: Any) -> None:
         """Turn `differs` into `explained` for the cells that the notebook has shown the cause of.

@@ -114,15 +114,27 @@ class Run:
 
         return figures.scorecard(self.scorecard, self.papers["authors"].to_dict())
 
+    def _find(self, exhibit: str) -> tuple[Record, str]:
+        owners = self.exhibits["notebook"].to_dict()
+        folder, _, name = exhibit.rpartition("/")
+        if exhibit in owners:
+            return self._records[owners[exhibit]], name
+        unrun = folder in PAPERS and not any(known.startswith(f"{folder}/") for known in owners)
+        hint = f"Make it with `riskbook run {folder}`." if unrun else suggestion(exhibit, owners)
+        raise InputError(f"The run in {self.folder} has no exhibit named {exhibit}. {hint}")
+
+    def cells(self, exhibit: str) -> pd.DataFrame:
+        """A saved table's numbers by (panel, row, column): published, ours, se, verdict."""
+        record, name = self._find(exhibit)
+        if name not in record.tables:
+            raise InputError(f"{exhibit} is a figure. Its numbers are in {exhibit}.csv.")
+        return record.tables[name].to_frame()
+
     def show(self, exhibit: str) -> None:
         """Show a saved table or figure, such as "hoga/table_4", in a report."""
         from riskbook.workbook import show
 
-        owners = self.exhibits["notebook"].to_dict()
-        if exhibit not in owners:
-            hint = suggestion(exhibit, owners) if owners else "Run its notebook first."
-            raise InputError(f"This run has no exhibit named {exhibit}. {hint}")
-        record, name = self._records[owners[exhibit]], exhibit.rpartition("/")[2]
+        record, name = self._find(exhibit)
         if name in record.figures:
             show.figure(self.folder / f"{exhibit}.png", record.name, **record.figures[name])
         if name in record.tables:

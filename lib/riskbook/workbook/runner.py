@@ -21,7 +21,7 @@ from riskbook.errors import InputError
 from riskbook.workbook import ledger, reads, results
 from riskbook.workbook.context import Context
 from riskbook.workbook.execution import Execution
-from riskbook.workbook.project import REPORTS, Notebook
+from riskbook.workbook.project import FRONT_PAGE, REPORTS, Notebook
 from riskbook.workbook.record import SUFFIX, Record
 from riskbook.workbook.terminal import Board
 
@@ -44,6 +44,11 @@ def locked(run: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _stage(notebook: Notebook) -> int:
+    """Reports come last, and the front page first among them, as others may show its exhibits."""
+    return 0 if notebook.folder != REPORTS else 1 if notebook.name == FRONT_PAGE else 2
 
 
 @dataclass
@@ -75,9 +80,9 @@ class Runner:
         self._forget_deleted()
         try:
             with Board(len(notebooks)) as board:
-                for reports in (False, True):
+                for stage in range(3):
                     self._write_summaries()
-                    chosen = [n for n in notebooks if (n.folder == REPORTS) == reports]
+                    chosen = [notebook for notebook in notebooks if _stage(notebook) == stage]
                     self._execute_all(chosen, values, board)
             self._write_summaries()
         finally:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -26,8 +27,11 @@ LATEX_SYMBOLS = {
     "not run": r"\cdot",
 }
 MARK = "riskbook"  # the key in an output's metadata by which a report knows an exhibit
+FIELDS = ["panel", "row", "column", "published", "ours", "se", "verdict"]
 ROWS_PER_FLOAT = 38
-LAYOUT = "Each cell gives ours, any Monte Carlo error in brackets, and the printed value beneath."
+LAYOUT = "Each cell gives ours, and the printed value beneath."
+ERRORS = "Monte Carlo errors are in brackets."
+SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z])")
 
 
 def title_of(name: str) -> str:
@@ -87,14 +91,20 @@ class Table:
         return f"{title}. {self.caption}" if title else self.caption
 
     def panels(self) -> Iterator[tuple[str, list[str], dict[str, dict[str, Cell]]]]:
-        """Each panel's name, columns, and cells by row and column."""
+        """Each panel's name, columns, and cells by row and column.
+
+        A panel that needs no other columns than the one before it keeps those.
+        """
         grouped: dict[str, dict[str, dict[str, Cell]]] = {}
         for cell in self.cells:
             grouped.setdefault(cell.panel, {}).setdefault(cell.row, {})[cell.column] = cell
         order = list(dict.fromkeys(cell.column for cell in self.cells))
+        columns: list[str] = []
         for panel, rows in grouped.items():
             used = {column for row in rows.values() for column in row}
-            yield panel, [column for column in order if column in used], rows
+            if not used.issubset(columns):
+                columns = [column for column in order if column in used]
+            yield panel, columns, rows
 
     def is_text(self, cell: Cell) -> bool:
         """Whether the cell holds words and no number."""
@@ -124,22 +134,27 @@ class Table:
         return ", ".join(f"{symbols[v]} {counts[v]} {v}" for v in SYMBOLS if counts[v])
 
     def footnotes(self) -> list[str]:
-        """What stands under the table, apart from the legend."""
+        """What stands under the table, apart from the legend. No sentence comes twice."""
         readings = [f"Reading: {cell.reading}" for cell in self.cells if cell.reading]
         remarks = [cell.note for cell in self.cells if cell.note]
         simulated = any(math.isfinite(cell.se) for cell in self.cells)
-        layout = LAYOUT if self.scored else "Monte Carlo errors are in brackets." * simulated
-        lines = dict.fromkeys(filter(None, [layout, *self.notes, *readings, *remarks]))
-        return [line if line.endswith((".", "?")) else f"{line}." for line in lines]
+        lines = [LAYOUT * self.scored, ERRORS * simulated, *self.notes, *readings, *remarks]
+        ended = (line if line.endswith((".", "?")) else f"{line}." for line in lines if line)
+        return list(dict.fromkeys(part for line in ended for part in SENTENCE_END.split(line)))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The numbers by (panel, row, column). `published` is NaN where nothing is printed."""
+        rows = [(*c.key, float(c.published or "nan"), c.ours, c.se, c.verdict) for c in self.cells]
+        numbers = dict.fromkeys(FIELDS[3:6], float)
+        return pd.DataFrame(rows, columns=FIELDS).astype(numbers).set_index(FIELDS[:3])
 
     def to_csv(self) -> str:
         """One line per cell, at full precision."""
-        fields = ["panel", "row", "column", "published", "ours", "se", "verdict"]
         lines = (
             [*c.key, c.published, self.words[c.key] if self.is_text(c) else c.ours, c.se, c.verdict]
             for c in self.cells
         )
-        return text.csv_text([fields, *lines])
+        return text.csv_text([FIELDS, *lines])
 
     @property
     def remarks(self) -> str:

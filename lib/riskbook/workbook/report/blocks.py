@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -73,6 +74,12 @@ class Solution:
 
 
 Block: TypeAlias = Prose | Code | Printout | Markup | Tabular | Picture | Solution
+
+
+def walk(blocks: list[Block]) -> Iterator[Block]:
+    """The blocks, with those of a solution in its place."""
+    for block in blocks:
+        yield from walk(block.blocks) if isinstance(block, Solution) else [block]
 
 
 @dataclass

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -60,7 +62,8 @@ def assemble(root: Path, run: Path, names: Sequence[str]) -> b.Report:
         else:
             stale = ""
         if stale:
-            rerun = f"Rerun it with `{_rerun(root, run, records[name])}`."
+            command = _rerun(root, run, records[name])
+            rerun = f"Rerun it with `{command}`, and any --data, --params or --set that you gave."
             warnings.append(f"{stale}, so the report shows it as it was. {rerun}")
             page.blocks.insert(0, _notice("Out of date", f"{stale}. This page shows it as it was."))
         pages.append(page)
@@ -70,13 +73,31 @@ def assemble(root: Path, run: Path, names: Sequence[str]) -> b.Report:
     front = front or _cover(shown)
     front.part = front.part if front.name.partition("/")[0] in PAPERS else ""
     failures = {name: error for name, error in failed.items() if name in asked}
-    scope = list(records.values()) if front.name == FRONT_PAGE else shown
+    # A report stands on the other notebooks' results, so their seeds, data and caveats are its own.
+    borrows = any(_folder(record) == project.REPORTS for record in shown)
+    scope = list(records.values()) if borrows else shown
     front.blocks[:0] = _caveats(root, failures, scope, [] if names else list(sources))
     pages = [front, *(page for page in pages if page is not front)]
     if any(record.notes for record in shown):
         pages.append(_errata(shown))
     pages.append(_about(scope, pages))
+    numbers = itertools.count(1)
+    for page in pages:
+        page.blocks = list(_numbered(page.blocks, numbers))
     return b.Report(pages, _provenance(scope), warnings)
+
+
+def _numbered(blocks: list[b.Block], numbers: Iterator[int]) -> Iterator[b.Block]:
+    """Exhibits that no paper numbers are counted through the report.
+
+    Those in a solution are not, since a printed report may leave them out.
+    """
+    for block in blocks:
+        match block:
+            case b.Tabular(title="") | b.Picture(title="", stem=Path()):
+                yield replace(block, title=f"Exhibit {next(numbers)}")
+            case _:
+                yield block
 
 
 def _outrun(run: Path, report: str, records: Mapping[str, Record]) -> bool:

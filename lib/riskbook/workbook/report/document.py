@@ -18,15 +18,11 @@ from riskbook.errors import RiskbookError
 from riskbook.workbook import text
 from riskbook.workbook.report import blocks as b
 from riskbook.workbook.report import sheets
-from riskbook.workbook.report.markdown import Writer, fenced, one_line_displays, plain
+from riskbook.workbook.report.markdown import Writer, fenced, plain, sections, strict_maths
 
 DIALECT = "commonmark+pipe_tables+tex_math_dollars+raw_attribute+strikeout+footnotes"
+MOST_PAGES_WITH_SECTIONS = 6  # the contents of a longer report list its pages alone
 UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
-
-
-def _walk(blocks: list[b.Block]) -> Iterator[b.Block]:
-    for block in blocks:
-        yield from _walk(block.blocks) if isinstance(block, b.Solution) else [block]
 
 
 class Document(Writer):
@@ -43,14 +39,26 @@ class Document(Writer):
                 'pip install ".[print]"'
             )
         super().__init__(report, code)
-        self.faults: list[str] = []
         self.title = plain(report.pages[0].title)
         places = dict.fromkeys(
-            (page.name, anchor)
-            for page in report.pages
-            for anchor in ["", *(getattr(block, "anchor", "") for block in _walk(page.blocks))]
+            (page.name, anchor) for page in report.pages for anchor in self._anchors(page)
         )
         self.labels = {place: f"place{number}" for number, place in enumerate(places)}
+        self.lists_sections = len(report.pages) <= MOST_PAGES_WITH_SECTIONS
+        self.marked: set[str] = set()
+
+    def _anchors(self, page: b.Page) -> Iterator[str]:
+        """Not those in a solution that is left out, so that no link points at nothing."""
+        yield ""
+        yield from (make_id(plain(heading)) for heading in self.headings(page))
+        for block in b.walk(page.blocks) if self.code else page.blocks:
+            yield getattr(block, "anchor", "")
+
+    @staticmethod
+    def headings(page: b.Page) -> list[str]:
+        """The headings of a page's sections, as Markdown."""
+        prose = (x.markdown for x in page.blocks if isinstance(x, b.Prose) and not x.style)
+        return [heading for markdown in prose for heading, _ in sections(markdown) if heading]
 
     @abstractmethod
     def front(self) -> str:
@@ -124,17 +132,26 @@ class Document(Writer):
         yield self.front()
         for page in self.report.pages:
             yield self.chapter(page)
-            yield self.bookmark(self.labels[page.name, ""])
+            yield from self._mark(page, "")
             yield from self._blocks(page, page.blocks)
+
+    def _mark(self, page: b.Page, anchor: str) -> Iterator[str]:
+        """The bookmark of a place, the first time that it is reached."""
+        label = self.labels.get((page.name, anchor))
+        if label and label not in self.marked:
+            self.marked.add(label)
+            yield self.bookmark(label)
 
     def _blocks(self, page: b.Page, blocks: list[b.Block], shown: bool = False) -> Iterator[str]:
         for block in blocks:
-            if anchor := getattr(block, "anchor", ""):
-                yield self.bookmark(self.labels[page.name, anchor])
+            yield from self._mark(page, getattr(block, "anchor", ""))
             match block:
+                case b.Prose(style=""):
+                    for heading, piece in sections(self.prose(page, block)):
+                        yield strict_maths(piece)
+                        yield from self._mark(page, make_id(plain(heading)))
                 case b.Prose():
-                    prose = one_line_displays(self.prose(page, block))
-                    yield self.styled(prose, block.style) if block.style else prose
+                    yield self.styled(strict_maths(self.prose(page, block)), block.style)
                 case b.Code() if self.code or block.teaches or shown:
                     yield fenced(block.source, "python")
                 case b.Printout():

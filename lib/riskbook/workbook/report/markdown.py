@@ -11,8 +11,10 @@ from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import unquote
 
+from bs4 import BeautifulSoup
 from markdown_it import MarkdownIt
 
+from riskbook.workbook import text
 from riskbook.workbook.report import blocks as b
 
 VERBATIM = r"(?P<fence>`+|~{3,})(?s:.+?)(?P=fence)|\$\$(?s:.+?)\$\$|\$[^$\n]+\$|\\."
@@ -20,6 +22,8 @@ LINK = (
     r"(?P<picture>!?)\[(?P<label>(?:[^\[\]]|\[[^\[\]]*\])*)\]"
     r"""\(\s*(?P<target><[^>]*>|(?:[^\s()]|\([^\s()]*\))+)(?:\s+"[^"]*")?\s*\)"""
 )
+ALIGNED = r"(?s)\\begin\{aligned\}(.*?)\\end\{aligned\}"
+IMAGE_TAG = r"(?i:<img\s[^>]*>)"
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".svg", ".gif")
 
 
@@ -37,15 +41,30 @@ def split_title(markdown: str) -> tuple[str, str] | None:
     return None
 
 
+def sections(markdown: str) -> list[tuple[str, str]]:
+    """The text cut after each second-level heading: the heading, or "", and the piece it ends."""
+    pieces, start = [], 0
+    for match in re.finditer(f"{VERBATIM}|^##? +(?P<title>.+)", markdown, re.MULTILINE):
+        if match["title"]:
+            pieces.append((match["title"].strip(), markdown[start : match.end()]))
+            start = match.end()
+    return [*pieces, ("", markdown[start:])]
+
+
 def plain(markdown: str) -> str:
     """The words of a line of Markdown."""
     return html.unescape(re.sub("<[^>]*>", "", MarkdownIt().renderInline(markdown)))
 
 
-def one_line_displays(markdown: str) -> str:
-    """Displayed maths between dollars on one line, where no line of it can start a list."""
+def strict_maths(markdown: str) -> str:
+    """Maths as pandoc needs it, which Jupyter does not.
+
+    No space stands inside the dollars, and a display is on one line, so that none starts a list.
+    """
 
     def joined(match: re.Match[str]) -> str:
+        if padded := re.fullmatch(r"\$ +(.*\S) +\$", match[0]):
+            return f"${padded[1]}$"
         if not (match["bare"] or match[0].startswith("$$")):
             return match[0]
         maths = re.sub(r"(?<!\\)%.*", "", match[0].strip("$"))
@@ -53,6 +72,15 @@ def one_line_displays(markdown: str) -> str:
 
     bare = r"(?P<bare>^\\begin\{(?P<name>[a-z]+\*?)\}(?s:.+?)\\end\{(?P=name)\})"
     return re.sub(f"{bare}|{VERBATIM}", joined, markdown, flags=re.MULTILINE)
+
+
+def _as_link(tag: re.Match[str]) -> str:
+    """A picture that is written in HTML, as Markdown."""
+    given = BeautifulSoup(tag[0], "html.parser").find_all("img")[0].attrs
+    source = str(given.get("src", ""))
+    if source.startswith("data:"):
+        return tag[0]
+    return f"![{text.markdown(given.get('alt', ''))}](<{source}>)"
 
 
 def fenced(content: str, label: str) -> str:
@@ -68,6 +96,7 @@ class Writer(ABC):
         self.report, self.code = report, code
         self.pages = {page.name: page for page in report.pages}
         self.files: dict[str, bytes] = {}
+        self.faults: list[str] = []
 
     @abstractmethod
     def address(self, page: b.Page, target: b.Page, fragment: str) -> str:
@@ -85,8 +114,9 @@ class Writer(ABC):
 
     def prose(self, page: b.Page, block: b.Prose) -> str:
         """The Markdown, with no second title, and no link or picture that would be broken."""
-        demoted = _substitute("^# ", lambda _: "## ", block.markdown)
-        return _substitute(LINK, lambda match: self._link(page, block, match), demoted)
+        markdown = _substitute("^# ", lambda _: "## ", block.markdown)
+        markdown = _substitute(IMAGE_TAG, _as_link, markdown)
+        return _substitute(LINK, lambda match: self._link(page, block, match), markdown)
 
     def _link(self, page: b.Page, block: b.Prose, match: re.Match[str]) -> str:
         label, target = match["label"], match["target"].strip("<>")
@@ -98,7 +128,13 @@ class Writer(ABC):
             suffix = Path(path).suffix.lower()
             if page.folder and suffix in PICTURE_SUFFIXES and (page.folder / path).is_file():
                 content = (page.folder / path).read_bytes()
-            return self.image(page, self.keep(content, suffix), plain(label)) if content else label
+            if content:
+                return self.image(page, self.keep(content, suffix), plain(label))
+            self.faults.append(
+                f"In the text of {page.name}: {path[:80]} is left out, as it is not a PNG, JPEG, "
+                "SVG or GIF file that can be found from the notebook's folder."
+            )
+            return label
         name = posixpath.normpath(posixpath.join(posixpath.dirname(page.name), path))
         linked = self.pages.get(name.removesuffix(".ipynb")) if path else page
         return f"[{label}]({self.address(page, linked, fragment)})" if linked else label

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import importlib.util
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from riskbook.workbook.report import blocks as b
 from riskbook.workbook.report import sheets
 from riskbook.workbook.report.document import Document
+from riskbook.workbook.report.markdown import ALIGNED
 
 TEMPLATE = Path(__file__).with_name("report.typ")
 UNBROKEN_LINES = 30  # a table of no more lines than this stays on one page
@@ -39,7 +41,16 @@ class Pdf(Document):
     def front(self) -> str:
         facts = ", ".join(map(_string, (self.title, self.report.subtitle)))
         parts = _array(_string(page.part) for page in self.report.pages)
-        return self.raw(f"#show: report.with({facts}, {parts})")
+        opening = self.raw(f"#show: report.with({facts}, {parts}, {1 + self.lists_sections})[")
+        return "\n\n".join([opening, f"**{self.report.pages[0].title}**", self.raw("]")])
+
+    def prose(self, page: b.Page, block: b.Prose) -> str:
+        def spaced(match: re.Match[str]) -> str:
+            pairs = r"(&(?:(?!\\\\)[^&])*)&"
+            return match[0] if r"\begin" in match[1] else re.sub(pairs, r"\1\\qquad &", match[0])
+
+        # Unlike TeX, Typst leaves no room between two equations on one line.
+        return re.sub(ALIGNED, spaced, super().prose(page, block))
 
     def bookmark(self, label: str) -> str:
         return self.raw(f"#place[#metadata(none) <{label}>]")

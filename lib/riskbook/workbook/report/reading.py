@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from riskbook.workbook import text
+from riskbook.workbook.papers import PAPERS
 from riskbook.workbook.profiles import PATH_PARAMETER
 from riskbook.workbook.project import COURSE, FRONT_PAGE, Notebook
 from riskbook.workbook.record import Record
@@ -52,6 +53,18 @@ def _decoded(bundle: Mapping[str, Any], kind: str) -> bytes:
     return content.encode() if kind == "image/svg+xml" else base64.b64decode(content)
 
 
+def _source(notebook: str, name: str) -> str:
+    """Where an exhibit that another folder borrows comes from."""
+    paper = PAPERS.get(notebook.partition("/")[0])
+    if paper and title_of(name):
+        return f"Our rerun of {title_of(name)} of {paper.authors}."
+    return f"From {notebook}."
+
+
+def _credited(caption: str, source: str) -> str:
+    return f"{caption.rstrip('.')}. {source}" if source else caption
+
+
 class Reader:
     """Makes the page of `source`, whose code must be that of its executed copy in `run`."""
 
@@ -59,7 +72,6 @@ class Reader:
         self.source, self.run, self.records = source, run, records
         self.record = records[source.name]
         self.executed = Notebook(source.name, run / f"{source.name}.ipynb")
-        self.numbers = itertools.count(1)
         self.shown: set[tuple[str, str, str]] = set()
 
     def page(self) -> b.Page:
@@ -156,12 +168,15 @@ class Reader:
         elif (kind, notebook, name) not in self.shown:
             self.shown.add((kind, notebook, name))
             own = notebook.partition("/")[0] == self.source.folder
-            title = (own and title_of(name)) or f"Exhibit {next(self.numbers)}"
+            title, source = (title_of(name), "") if own else ("", _source(notebook, name))
             stem = (self.run / notebook).with_name(name)
             home = notebook == self.source.name and (kind == "figure" or name not in record.figures)
             anchor = f"exhibit-{name.replace('_', '-')}" * home
             if kind == "table":
-                yield b.Tabular(record.tables[name], title, stem, anchor)
+                table = record.tables[name]
+                table = replace(table, caption=_credited(table.caption, source))
+                yield b.Tabular(table, title, stem, anchor)
             else:
                 png, figure = stem.with_suffix(".png").read_bytes(), record.figures[name]
-                yield b.Picture(png, ".png", figure["alt"], title, figure["caption"], stem, anchor)
+                caption = _credited(figure["caption"], source)
+                yield b.Picture(png, ".png", figure["alt"], title, caption, stem, anchor)

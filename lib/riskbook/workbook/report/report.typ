@@ -4,8 +4,8 @@
 #let horizontalrule = line(length: 100%, stroke: 0.5pt + muted)
 #let divider() = horizontalrule
 
-#let report(title, subtitle, parts, body) = {
-  set document(title: title)
+#let report(name, subtitle, parts, depth, title, body) = {
+  set document(title: name)
   set page(paper: "a4", margin: (x: 2cm, y: 2.2cm))
   set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en")
   set par(justify: true)
@@ -19,6 +19,11 @@
   show raw.where(block: true): block.with(width: 100%, fill: luma(246), inset: 5pt)
   show heading: set par(justify: false)
   show heading: set block(above: 1.5em, below: 0.8em)
+  // Pandoc writes the bars of |x| one by one, and Typst would space each as a relation.
+  show math.equation: it => {
+    show "|": math.class.with("normal")
+    it
+  }
   // A formula that is wider than the text is shrunk to fit.
   show math.equation.where(block: true): it => layout(room => {
     let width = measure(it).width
@@ -43,12 +48,21 @@
   }
 
   v(2cm)
-  par(justify: false, text(24pt, weight: "bold", title))
+  block({
+    set par(justify: false)
+    text(22pt, title)
+  })
   text(11pt, muted, subtitle)
   v(1cm)
   text(14pt, weight: "bold")[Contents]
-  outline(title: none, depth: if parts.len() > 6 { 1 } else { 2 })
-  set page(numbering: "1")
+  outline(title: none, depth: depth)
+  set page(numbering: "1", footer: context {
+    let page = here().page()
+    let begun = query(heading.where(level: 1)).filter(it => it.location().page() <= page)
+    set text(8.5pt, muted)
+    set par(justify: false)
+    grid(columns: (1fr, auto), gutter: 2em, begun.last().body, counter(std.page).display())
+  })
   body
 }
 
@@ -81,6 +95,8 @@
         align: side, fill: rgb(fill), breakable: false, style(words),
       ))
     }
+    // The head is repeated on each page, so it says which table this is.
+    if long and head.len() > 0 and head.at(0).at(0).at(0) == "" { head.at(0).at(0).at(0) = title }
     block(breakable: long, width: 100%, above: 1.5em, below: 1.5em, {
       if caption != "" {
         let words = if number == 0 { caption } else { "Continued" }

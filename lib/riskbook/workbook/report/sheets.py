@@ -76,7 +76,7 @@ def of_html(html: str) -> Iterator[Sheet]:
         for i, row in enumerate(rows):
             for cell in row.find_all(["th", "td"]):
                 j = next(j for j in itertools.count() if (i, j) not in places)
-                down, across = (int(str(cell.get(span, 1))) for span in ("rowspan", "colspan"))
+                down, across = (int(str(cell.get(span, "1"))) for span in ("rowspan", "colspan"))
                 entry = _words(cell.get_text())
                 number = cell.name == "td" and not any(map(str.isalpha, entry.lines[0][:3]))
                 for k, m in itertools.product(range(down), range(across)):

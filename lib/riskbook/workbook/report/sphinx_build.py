@@ -23,17 +23,19 @@ TOOLS = ("sphinx", "myst-parser", "sphinx-book-theme", "pydata-sphinx-theme")
 # Of MathJax's 24 MB, one script and its fonts are enough.
 MATHJAX = "sphinx-mathjax-offline"
 MATHJAX_FILES = ("tex-chtml-full.js", "output/chtml/fonts/woff-v2/*.woff")
-UNUSED = re.compile(r"\.(map|mo|po|ttf|inv)$|\.buildinfo")
+UNUSED = re.compile(r"\.(map|mo|po|ttf|inv)$|\.buildinfo|-macros\.html$")
 SETTINGS: dict[str, Any] = {
     "extensions": ["myst_parser", "sphinx.ext.mathjax"],
     "myst_enable_extensions": ["dollarmath", "amsmath", "strikethrough"],
     "myst_dmath_double_inline": True,
     "myst_dmath_allow_labels": False,
+    "myst_dmath_allow_digits": False,  # "$5 to $10" is money, as it is to pandoc
     "myst_all_links_external": True,  # they are resolved before Sphinx sees them
     "suppress_warnings": ["myst.header", "myst.strikethrough", "misc.highlighting_failure"],
     "smartquotes": False,  # it would turn -- in a user's text into a dash
     "mathjax_path": "mathjax/tex-chtml-full.js",
-    "mathjax3_config": {"options": {"enableMenu": False}},
+    # Only what MyST marks as maths is set, and never a user's text, even in the navigation.
+    "mathjax3_config": {"options": {"enableMenu": False, "ignoreHtmlClass": "bd-container"}},
     "html_theme": "sphinx_book_theme",
     "html_css_files": ["report.css"],
     "html_context": {"default_mode": "light"},

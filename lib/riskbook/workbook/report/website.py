@@ -17,7 +17,6 @@ from riskbook.workbook.report import sphinx_build
 from riskbook.workbook.report.markdown import Writer, fenced, plain
 
 DOWNLOADS = {".csv": "CSV", ".tex": "LaTeX", ".pdf": "PDF"}
-NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
 
 def write(report: b.Report, run: Path, code: bool) -> tuple[Path, list[str]]:
@@ -27,7 +26,7 @@ def write(report: b.Report, run: Path, code: bool) -> tuple[Path, list[str]]:
     outline = [(page.part, site.document(page), page.title) for page in report.pages]
     title = plain(report.pages[0].title)
     faults = sphinx_build.update(run, sources, site.files, title, report.subtitle, outline)
-    return run / "report" / "index.html", faults
+    return run / "report" / "index.html", site.faults + faults
 
 
 def _raw(html: str) -> str:
@@ -97,7 +96,7 @@ class Website(Writer):
             case b.Printout():
                 yield _raw(f'<pre class="printout">{escape(block.text)}</pre>')
             case b.Markup():
-                yield _raw(f'<div class="riskbook-markup {NO_MATHS}">{block.html}</div>')
+                yield _raw(f'<div class="riskbook-markup">{block.html}</div>')
             case b.Solution():
                 yield from self._fold("Solution", self._blocks(page, block.blocks, shown=True))
             case b.Tabular():
@@ -106,8 +105,9 @@ class Website(Writer):
             case b.Picture():
                 file = self.keep(block.content, block.suffix)
                 image = f'<a href="{self._url(page, file)}">{self.image(page, file, block.alt)}</a>'
-                caption = f"<figcaption><b>{block.title}.</b> {escape(block.caption)}</figcaption>"
-                figure = f"<figure>{image}{caption * bool(block.title)}</figure>"
+                lead = f"<b>{block.title}.</b> " * bool(block.title)
+                caption = f"<figcaption>{lead}{escape(block.caption)}</figcaption>"
+                figure = f"<figure>{image}{caption * bool(block.caption)}</figure>"
                 yield _raw(self._exhibit(page, figure, block, ".csv", ".pdf"))
 
     def _exhibit(self, page: b.Page, html: str, block: b.Tabular | b.Picture, *ends: str) -> str:
@@ -119,4 +119,4 @@ class Website(Writer):
             links.append(f'<a href="{self._url(page, file)}" download>{DOWNLOADS[path.suffix]}</a>')
         downloads = f'<p class="downloads">{" · ".join(links)}</p>' * bool(links)
         anchor = f' id="{block.anchor}"' * bool(block.anchor)
-        return f'<div class="riskbook-exhibit {NO_MATHS}"{anchor}>{html}{downloads}</div>'
+        return f'<div class="riskbook-exhibit"{anchor}>{html}{downloads}</div>'

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import io
 import itertools
+import json
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from html import escape
 from pathlib import Path
 
 from riskbook.workbook import text
 from riskbook.workbook.report import blocks as b
-from riskbook.workbook.report import sheets
+from riskbook.workbook.report import sheets, word_maths
 from riskbook.workbook.report.document import Document
+from riskbook.workbook.report.markdown import plain
 
 TWIPS = 20  # to the point
 RULE = 'w:val="single" w:sz="6" w:space="0" w:color="000000"'
@@ -28,6 +30,12 @@ SMALL_PRINT = (
     '<w:pPr><w:spacing w:before="10" w:after="10"/></w:pPr>'
     f'<w:rPr><w:sz w:val="{2 * sheets.FONT_SIZE}"/></w:rPr></w:style>'
 )
+CALLOUT = (
+    '<w:pBdr><w:left w:val="single" w:sz="18" w:space="6" w:color="0072B2"/></w:pBdr>'
+    '<w:shd w:val="clear" w:fill="EDF5FA"/><w:spacing w:before="160" w:after="160"/>'
+    '<w:ind w:left="160"/>'
+)
+TABLE_RULES = f"<w:tblBorders><w:top {RULE}/><w:bottom {RULE}/></w:tblBorders>"
 OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 # What turns pandoc's own reference document into ours: A4, page numbers, and smaller type.
 CHANGES = {
@@ -51,6 +59,8 @@ CHANGES = {
     },
     "word/styles.xml": {
         "(?=</w:styles>)": SMALL_PRINT,
+        '(<w:name w:val="Block Text".*?<w:pPr>).*?(?=</w:pPr>)': rf"\1{CALLOUT}",
+        '(<w:name w:val="Table" .*?)(?=<w:tblCellMar>)': rf"\1{TABLE_RULES}",
         '<w:sz w:val="24"': '<w:sz w:val="21"',
         '<w:sz w:val="22"': '<w:sz w:val="15"',
         "<w:rFonts w:asciiTheme[^>]*>": (
@@ -97,11 +107,38 @@ def _sheet(sheet: sheets.Sheet) -> str:
     rows += [_row(row, widths, False) for row in sheet.body]
     return (
         f'<w:tbl><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>'
-        f"<w:tblBorders><w:top {RULE}/><w:bottom {RULE}/></w:tblBorders>"
-        '<w:tblLayout w:type="fixed"/>'
+        f'{TABLE_RULES}<w:tblLayout w:type="fixed"/>'
         f"<w:tblCellMar><w:left {padding}/><w:right {padding}/></w:tblCellMar></w:tblPr>"
         f"<w:tblGrid>{grid}</w:tblGrid>{''.join(rows)}</w:tbl>"
     )
+
+
+def _rewritten(docx: bytes, change: Callable[[str, str], str], added: dict[str, str]) -> bytes:
+    """The file with `change(name, xml)` in place of each XML part."""
+    result = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(docx)) as original,
+        zipfile.ZipFile(result, "w", zipfile.ZIP_DEFLATED) as ours,
+    ):
+        for name in original.namelist():
+            part, xml = original.read(name), name.endswith((".xml", ".rels"))
+            ours.writestr(name, change(name, part.decode()) if xml else part)
+        for name, content in added.items():
+            ours.writestr(name, content)
+    return result.getvalue()
+
+
+def _restyled(name: str, xml: str) -> str:
+    for pattern, replacement in CHANGES.get(name, {}).items():
+        xml = re.sub(pattern, replacement, xml, flags=re.DOTALL)
+    return xml
+
+
+def _finished(name: str, xml: str) -> str:
+    """With formulas that travel, and each picture on the page of its caption."""
+    if name not in ("word/document.xml", "word/footnotes.xml"):
+        return xml
+    return word_maths.portable(re.sub(r"(?=</w:pPr>\s*<w:r>\s*<w:drawing>)", "<w:keepNext/>", xml))
 
 
 class Word(Document):
@@ -113,27 +150,28 @@ class Word(Document):
         parts = [self.raw(_paragraph(_run("Contents"), "TOCHeading"))]
         for part, pages in itertools.groupby(self.report.pages, lambda page: page.part):
             parts += [f"**{text.markdown(part)}**"] * bool(part)
-            parts.append("\n".join(f"- [{p.title}]({self.address(p, p, '')})" for p in pages))
+            parts.append("\n".join(line for page in pages for line in self._entries(page)))
         return "\n\n".join(parts)
+
+    def _entries(self, page: b.Page) -> Iterator[str]:
+        yield f"- [{page.title}]({self.address(page, page, '')})"
+        for heading in self.headings(page) if self.lists_sections else []:
+            yield f"  - [{heading}]({self.address(page, page, plain(heading))})"
 
     def chapter(self, page: b.Page) -> str:
         part = _paragraph(_run(page.part), "BodyText", "<w:keepNext/><w:pageBreakBefore/>")
         return f"{self.raw(part)}\n\n{super().chapter(page)}"
 
     def prose(self, page: b.Page, block: b.Prose) -> str:
-        def as_array(match: re.Match[str]) -> str:
-            columns = 1 + max(line.count("&") for line in match[1].split(r"\\"))
-            return rf"\begin{{array}}{{{('rl' * columns)[:columns]}}}{match[1]}\end{{array}}"
-
-        # LibreOffice prints a question mark for each alignment point, but sets arrays well.
-        aligned = r"(?s)\\begin\{aligned\}(.*?)\\end\{aligned\}"
-        return re.sub(aligned, as_array, super().prose(page, block))
+        return word_maths.as_arrays(super().prose(page, block))
 
     def bookmark(self, label: str) -> str:
         number = f'w:id="{1_000_000 + int(label.removeprefix("place"))}"'  # clear of pandoc's
         return self.raw(f'<w:bookmarkStart {number} w:name="{label}"/><w:bookmarkEnd {number}/>')
 
     def styled(self, markdown: str, style: str) -> str:
+        if style == "small":
+            return self.raw(_paragraph(_run(plain(markdown)), "SmallPrint"))
         return re.sub("(?m)^", "> ", markdown) if style == "note" else markdown
 
     def table(self, title: str, caption: str, parts: Iterable[sheets.Sheet], notes: str) -> str:
@@ -152,16 +190,14 @@ class Word(Document):
 
     def convert(self, markdown: str, folder: Path) -> bytes:
         default = self.pandoc("", folder, "--print-default-data-file", "reference.docx")
-        with (
-            zipfile.ZipFile(io.BytesIO(default)) as original,
-            zipfile.ZipFile(folder / "reference.docx", "w") as ours,
-        ):
-            ours.writestr("word/footer1.xml", FOOTER)
-            for name in original.namelist():
-                part = original.read(name).decode()
-                for pattern, replacement in CHANGES.get(name, {}).items():
-                    part = re.sub(pattern, replacement, part, flags=re.DOTALL)
-                ours.writestr(name, part)
-        # Given as an option, a value is plain text.
-        titles = [f"--metadata=title:{self.title}", f"--metadata=subtitle:{self.report.subtitle}"]
-        return self.pandoc(markdown, folder, "--to=docx", "--reference-doc=reference.docx", *titles)
+        reference = _rewritten(default, _restyled, {"word/footer1.xml": FOOTER})
+        (folder / "reference.docx").write_bytes(reference)
+        # Pandoc reads these as Markdown, so maths in the title is set. The entity stops a list.
+        titles = {
+            "title": self.report.pages[0].title,
+            "subtitle": text.markdown(self.report.subtitle),
+        }
+        titles["title"] = re.sub(r"^(\d+)\.", r"\1&#46;", titles["title"])
+        (folder / "titles.json").write_text(json.dumps(titles, ensure_ascii=False), "utf-8")
+        options = ("--to=docx", "--reference-doc=reference.docx", "--metadata-file=titles.json")
+        return _rewritten(self.pandoc(markdown, folder, *options), _finished, {})
