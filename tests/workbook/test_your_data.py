@@ -75,15 +75,20 @@ def test_a_mistake_ends_with_status_2(capsys, monkeypatch, arguments, message):
     assert message in error
 
 
-def test_names_stay_text_throughout_a_risk_report(capsys, tmp_path):
+def test_a_risk_report_on_a_ragged_panel_with_awkward_names(capsys, tmp_path):
     returns = rb.data.load("stocks")[["JPM", "BAC", "XOM"]][-420:]
-    returns.set_axis([MARKUP, FORMULA, PATH], axis=1).to_csv(tmp_path / "in.csv")
+    returns = returns.assign(Ended=5 * returns["XOM"][:-60], Flat=0.0)
+    names = {"JPM": MARKUP, "BAC": FORMULA, "XOM": PATH}
+    returns.rename(columns=names).to_csv(tmp_path / "in.csv")
     out = tmp_path / "run"
     sizes = ["--set", "detailed=1", "--set", "refits=1"]
     assert (
         main(["risk", str(tmp_path / "in.csv"), "--market", PATH, "--out", str(out), *sizes]) == 0
     )
-    assert f"- {MARKUP}. On the day after 2022-12-28" in capsys.readouterr().out
+    summary = capsys.readouterr().out.partition("\n- ")[2]
+    assert f"- {MARKUP}. In the day after 2022-12-28" in summary
+    assert "should fare worst" in summary
+    assert "Ended" not in summary  # the most exposed by far, but months ago
     assert {path.name for path in tmp_path.iterdir()} == {"in.csv", "run"}
 
     saved = out / "your_data"
@@ -100,4 +105,4 @@ def test_names_stay_text_throughout_a_risk_report(capsys, tmp_path):
     ).read_text("utf-8")
     page = (out / "report" / "index.html").read_text("utf-8")
     assert "<b>A&" not in page
-    assert f"{MARKUP}. On the day after" in unescape(re.sub("<[^>]*>", "", page))
+    assert f"{MARKUP}. In the day after" in unescape(re.sub("<[^>]*>", "", page))
