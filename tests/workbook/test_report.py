@@ -11,6 +11,7 @@ from urllib.parse import unquote, urlsplit
 from xml.etree import ElementTree
 
 import nbformat
+import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 from nbformat import v4
@@ -19,7 +20,10 @@ from PIL import Image
 import chromium
 from riskbook.errors import RiskbookError
 from riskbook.workbook import Run, cli, project, runner
+from riskbook.workbook.record import Record
 from riskbook.workbook.report import contents, document, sphinx_build, website
+from riskbook.workbook.tables import Table
+from riskbook.workbook.verdicts import Cell
 
 MARKUP = r"<b>x</b> $a$ *b* _c_ `d` [e](f) #g @h \emph{i} &amp; --j"
 MARKUP += r" <b>A&B</b> $x_1$ 100% #1 \(k\) =1+1"
@@ -40,7 +44,8 @@ SIMULATION = [
     ),
     (
         "code",
-        "book.table('table_1', {('a', 'x'): 1.0, ('a', 'y'): 9.0, ('a', 'z'): 9.0}, caption='R')",
+        "book.table('table_1', {('a', 'x'): 1.0, ('a', 'y'): 9.0, ('a', 'z'): 9.0}, caption='R',"
+        " reading=lambda panel, row, column: 'Another sample' * (column == 'z'))",
     ),
     (
         "code",
@@ -159,7 +164,10 @@ def test_front_page_leads_with_what_is_wrong_with_the_run(finished):
     assert "banulescu/simulation failed" in failure and "ZeroDivisionError" in failure
     assert "no results for: Banulescu-Radu" in partial
     assert "matches easily" in short
-    assert "1 of 3 comparable cells (33%)" in front.text
+    assert "1 of 3 (33%) match or are close" in front.text
+    assert "0 of 1 (0%) under a reading, and 1 of 2 (50%) without one" in front.text
+    verdicts = pd.read_csv(finished / "outputs/quick/reports/verdicts.csv").query("ours > 0")
+    assert verdicts.query("panel == 'Under a reading'")["column"].tolist() == ["differs"]
     assert (finished / "outputs/quick/reports/ours_against_printed.png").is_file()
 
 
@@ -219,6 +227,16 @@ def test_exhibits_are_numbered_through_the_report(finished):
     counted = [lead for lead in leads if lead not in ("Table 1.", "Figure 1.")]
     assert len(leads) == sum(len(page(finished, n).select(".riskbook-exhibit")) for n in names)
     assert counted == [f"Exhibit {number + 1}." for number in range(len(leads) - 2)]
+
+
+def test_a_folder_of_many_data_files_takes_one_line(root):
+    run = root / "outputs/quick"
+    record = Record.load(run / "hoga/simulation.record.json")
+    record.data = {f"panel/{number}.csv": "0" * 64 for number in range(400)} | {"a.csv": "1" * 64}
+    record.save(run)
+    about = contents.assemble(root, run, ["hoga"]).pages[-1]
+    _, files = (block.table for block in about.blocks if hasattr(block, "table"))
+    assert [cell.row for cell in files.cells] == ["panel/: 400 files", "a.csv"]
 
 
 def test_every_link_and_picture_is_there(finished):
@@ -399,12 +417,16 @@ def test_saved_tables_compile(finished, tmp_path):
     tables = sorted((finished / "outputs/quick").glob("*/*.tex"))
     assert len(tables) == 4
     body = "".join(path.read_text("utf-8") for path in tables)
+    assert r"\label{hoga/table_1}" in body
+    # More pages than LaTeX has floats, and every Latin letter.
+    cells = [Cell("", f"{chr(code)} {MARKUP}", "x", 1.0) for code in range(0xA1, 2400)]
+    body += Table("long", "", cells, {}).to_latex("my földer")
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
     (tmp_path / "paper.tex").write_text(f"{preamble}\n{body}\\end{{document}}", "utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stdout[-600:]
-    assert b"Overfull \\hbox" not in done.stdout
+    assert not re.search(rb"Overfull|too large", done.stdout)
 
 
 @pytest.mark.skipif(not chromium.PROGRAM, reason="needs Chromium")

@@ -232,7 +232,8 @@ class Book:
         self._record.tables[table.name] = table
         if table.name not in self._record.figures:
             write_atomically(self._folder / f"{table.name}.csv", table.to_csv())
-        write_atomically(self._folder / f"{table.name}.tex", table.to_latex())
+        latex = table.to_latex(self._record.name.rpartition("/")[0])
+        write_atomically(self._folder / f"{table.name}.tex", latex)
         self._save()
         show.table(table, self._record.name, f"{self._display_prefix}-{table.name}", **options)
 

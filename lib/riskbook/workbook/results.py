@@ -110,9 +110,9 @@ class Run:
 
     def plot(self) -> Figure:
         """Ours against printed for every paper, and the share of each verdict."""
-        from riskbook.workbook import figures
+        from riskbook.workbook import overview
 
-        return figures.scorecard(self.scorecard, self.papers["authors"].to_dict())
+        return overview.plot(self.scorecard, self.papers["authors"].to_dict())
 
     def _find(self, exhibit: str) -> tuple[Record, str]:
         owners = self.exhibits["notebook"].to_dict()

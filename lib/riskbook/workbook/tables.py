@@ -29,7 +29,7 @@ LATEX_SYMBOLS = {
 MARK = "riskbook"  # the key in an output's metadata by which a report knows an exhibit
 FIELDS = ["panel", "row", "column", "published", "ours", "se", "verdict"]
 ROWS_PER_FLOAT = 38
-LAYOUT = "Each cell gives ours, and the printed value beneath."
+LAYOUT = "Ours comes first, and the printed value follows the verdict's sign."
 ERRORS = "Monte Carlo errors are in brackets."
 SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z])")
 
@@ -85,10 +85,15 @@ class Table:
         return any(cell.published for cell in self.cells)
 
     @property
-    def heading(self) -> str:
-        """The caption, after the paper's number for it."""
+    def title(self) -> str:
+        """The paper's number for it, if it has one."""
         title = title_of(self.name)
-        return f"{title}. {self.caption}" if title else self.caption
+        return f"{title}, in numbers" if title.startswith("Figure") else title
+
+    @property
+    def heading(self) -> str:
+        """The caption, after the title."""
+        return f"{self.title}. {self.caption}" if self.title else self.caption
 
     def panels(self) -> Iterator[tuple[str, list[str], dict[str, dict[str, Cell]]]]:
         """Each panel's name, columns, and cells by row and column.
@@ -163,7 +168,7 @@ class Table:
 
     def to_html(self, title: str | None = None) -> str:
         """The table and its notes. No maths is looked for in it, so a dollar sign stays one."""
-        title = title_of(self.name) if title is None else title
+        title = self.title if title is None else title
         lead = f"<b>{_html(title)}.</b> " if title else ""
         body, previous = [], None
         for panel, columns, rows in self.panels():
@@ -205,8 +210,12 @@ class Table:
             f"<br><small>{SYMBOLS[cell.verdict]}&nbsp;{self.printed(cell)}</small></td>"
         )
 
-    def to_latex(self) -> str:
-        """Floats that need booktabs and graphicx, shrunk to the line if they are wider."""
+    def to_latex(self, folder: str = "") -> str:
+        """Floats that need booktabs and graphicx, shrunk to the line if they are wider.
+
+        The label is the name that `Run.show` takes, such as hoga/table_4.
+        """
+        key = re.sub(r"[^\w/]", "-", f"{folder}/{self.name}".lstrip("/"), flags=re.ASCII)
         floats: list[list[str]] = []
         previous: list[str] = []
         width = 1 + max((len(columns) for _, columns, _ in self.panels()), default=1)
@@ -231,8 +240,10 @@ class Table:
         for position, lines in enumerate(floats):
             caption = text.latex(self.caption) + " (continued)" * bool(position)
             parts += [
+                *[r"\clearpage"] * bool(position),  # LaTeX can keep only so many floats waiting
                 r"\begin{table}[htbp]\centering\small",
                 r"\addtocounter{table}{-1}" * bool(position) + rf"\caption{{{caption}}}",
+                *[rf"\label{{{key}}}"] * (not position),
                 r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
                 rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
                 r"\toprule",

@@ -7,6 +7,7 @@ import difflib
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 LATEX = {
@@ -35,7 +36,7 @@ LATEX |= {character: f"$\\{name}$" for character, name in SYMBOLS.items()}
 LATEX |= {character: f"$_{digit}$" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 LATEX |= {"₊": "$_+$", "₋": "$_-$"}
 # Beyond ASCII, what pdfLaTeX sets with no package. The rest is spelt out, so the file compiles.
-TYPESETTABLE = re.compile(r"[ -~¡-ª¬-º¼-ÏÑ-ÝßÀ-Ïà-ïñ-ýÿĆćČčĚěŁłŃńŘřŚśŠšŹ-ž–—‘’“”…€]")
+TYPESETTABLE = re.compile(r"(?![«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų])[ -~¡-ž–—‘’“”…€]")
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
 FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
@@ -49,9 +50,15 @@ def markdown(text: object) -> str:
 
 def latex(text: object) -> str:
     """`text` as LaTeX that shows it literally."""
-    return "".join(
-        LATEX.get(c) or (c if TYPESETTABLE.match(c) else f"(U+{ord(c):04X})") for c in str(text)
-    )
+    letters = unicodedata.normalize("NFC", str(text))
+    escaped = (LATEX.get(c) or (c if TYPESETTABLE.match(c) else _spelt(c)) for c in letters)
+    return re.sub("-(?=-)", "-{}", "".join(escaped))
+
+
+def _spelt(character: str) -> str:
+    """A letter without its accent, or else the character's code."""
+    base = unicodedata.normalize("NFD", character)[0]
+    return base if base.isascii() and base.isalpha() else f"(U+{ord(character):04X})"
 
 
 def csv_field(value: object) -> object:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
+import posixpath
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -28,6 +30,7 @@ from riskbook.workbook.verdicts import SYMBOLS, Cell
 COVER, ERRATA, ABOUT = ".cover", ".errata", ".about"
 APPENDIX = "Appendix"
 PAPER_PROFILE = "paper"
+MOST_FILES = 12
 ERRATA_PREFACE = (
     "Rerunning a paper turns up small things that no reader would meet otherwise. An *erratum* "
     "is something that the printed numbers themselves prove. *How we read it* is a choice that we "
@@ -181,9 +184,10 @@ def _cover(records: list[Record]) -> b.Page:
     blocks: list[b.Block] = [b.Prose(f"A replication of {_citation(paper)}") for paper in papers]
     counts = {}
     for record in records:
-        verdicts = [cell.verdict for table in record.tables.values() for cell in table.cells]
-        if any(verdicts):
-            counts[record.name] = {v: verdicts.count(v) for v in SYMBOLS if v != "not run"}
+        cells = [cell for table in record.tables.values() for cell in table.cells if cell.verdict]
+        for name, reading in ((record.name, False), (f"{record.name}, under a reading", True)):
+            if verdicts := [cell.verdict for cell in cells if bool(cell.reading) == reading]:
+                counts[name] = {v: verdicts.count(v) for v in SYMBOLS if v != "not run"}
     if counts:
         blocks.append(_table("The printed cells that each notebook computes, by verdict", counts))
     for record in records:
@@ -199,14 +203,11 @@ def _cover(records: list[Record]) -> b.Page:
 
 def _errata(records: list[Record]) -> b.Page:
     blocks: list[b.Block] = [b.Prose(ERRATA_PREFACE)]
-    previous = None
-    for record in (record for record in records if record.notes):
-        folder = _folder(record)
-        if folder != previous:
-            read = f"The version read: {_citation(folder)}" if folder in PAPERS else ""
-            blocks.append(b.Prose(f"## {literal(_part(folder))}\n\n{read}"))
-        previous = folder
-        for title, note in record.notes.items():
+    for folder, group in itertools.groupby((r for r in records if r.notes), _folder):
+        read = f"The version read: {_citation(folder)}" if folder in PAPERS else ""
+        blocks.append(b.Prose(f"## {literal(_part(folder))}\n\n{read}"))
+        entries = [(record, *entry) for record in group for entry in record.notes.items()]
+        for record, title, note in sorted(entries, key=lambda entry: not entry[2]["erratum"]):
             lead = "Erratum" if note["erratum"] else "How we read it"
             target = f"{quote(record.name)}.ipynb#{note_anchor(record, title)}"
             link = f"[Shown in {literal(record.name)}]({target})."
@@ -226,6 +227,17 @@ def _provenance(records: list[Record]) -> str:
     return " · ".join(f"{name} {value}" for name, value in facts.items() if value)
 
 
+def _listed(data: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Each file and its checksum, but one line for a folder of many, such as a panel of stocks."""
+    sizes = Counter(map(posixpath.dirname, data))
+    for name, digest in data.items():
+        folder = posixpath.dirname(name)
+        if sizes[folder] > MOST_FILES:
+            yield f"{folder}/: {sizes[folder]} files".removeprefix("/: "), "in manifest.json"
+        else:
+            yield name, digest[:16]
+
+
 def _about(records: list[Record], pages: list[b.Page]) -> b.Page:
     rows = {}
     for record in records:
@@ -237,7 +249,7 @@ def _about(records: list[Record], pages: list[b.Page]) -> b.Page:
     data = {name: digest for record in records for name, digest in record.data.items()}
     notices = [f"- {literal(f'{r.name}: {n}')}" for r in records for n in dict.fromkeys(r.notices)]
     blocks.append(b.Prose("## Data\n\n" + "\n".join(notices)))
-    files = {name: {"SHA-256, first 16 digits": digest[:16]} for name, digest in data.items()}
+    files = {name: {"SHA-256, first 16 digits": digest} for name, digest in _listed(data)}
     blocks.append(_table("The files read", files) if data else b.Prose("No data file was read."))
 
     versions = dict.fromkeys(f"{n} {v}" for r in records for n, v in r.versions.items())

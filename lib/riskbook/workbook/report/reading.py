@@ -168,15 +168,15 @@ class Reader:
         elif (kind, notebook, name) not in self.shown:
             self.shown.add((kind, notebook, name))
             own = notebook.partition("/")[0] == self.source.folder
-            title, source = (title_of(name), "") if own else ("", _source(notebook, name))
+            source = "" if own else _source(notebook, name)
             stem = (self.run / notebook).with_name(name)
             home = notebook == self.source.name and (kind == "figure" or name not in record.figures)
             anchor = f"exhibit-{name.replace('_', '-')}" * home
             if kind == "table":
                 table = record.tables[name]
                 table = replace(table, caption=_credited(table.caption, source))
-                yield b.Tabular(table, title, stem, anchor)
+                yield b.Tabular(table, table.title * own, stem, anchor)
             else:
                 png, figure = stem.with_suffix(".png").read_bytes(), record.figures[name]
-                caption = _credited(figure["caption"], source)
+                title, caption = title_of(name) * own, _credited(figure["caption"], source)
                 yield b.Picture(png, ".png", figure["alt"], title, caption, stem, anchor)

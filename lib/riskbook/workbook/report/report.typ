@@ -79,7 +79,7 @@
 #let exhibit-figure(title, caption, file, alt) = block(breakable: false, spacing: 1.5em, {
   align(center, layout(room => {
     let size = measure(image(file))
-    let factor = calc.min(0.95, room.width / size.width, 21cm / size.height)
+    let factor = calc.min(0.9, room.width / size.width, 16cm / size.height)
     image(file, width: size.width * factor, alt: alt)
   }))
   captioned(title, caption)
@@ -105,7 +105,7 @@
       set text(size, hyphenate: false)
       set par(leading: 0.42em)
       block(below: 0.9em, table(
-        columns: widths, stroke: none, inset: (x: 3pt, y: 2.6pt),
+        columns: widths, stroke: (y: 0.6pt + white), inset: (x: 3pt, y: 2.6pt),
         table.header(
           table.hline(stroke: 0.8pt),
           ..head.map(row => cells(row, strong)).flatten(),

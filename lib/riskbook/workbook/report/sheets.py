@@ -65,7 +65,25 @@ def of_table(table: Table) -> Iterator[Sheet]:
             body += [[_words(panel)]] * bool(panel)
             for row, cells in rows.items():
                 body.append([_words(row), *(_entry(table, cells.get(name)) for name in columns)])
-        yield from _cut([[Entry(), *map(_words, columns)]], body)
+        head = [[Entry(), *map(_words, columns)]]
+        beside = _side_by_side(head + body)
+        if sum(_extents(beside)[1]) <= PAGE_WIDTH:
+            head, body = beside[:1], beside[1:]
+        yield from _cut(head, body)
+
+
+def _side_by_side(rows: list[list[Entry]]) -> list[list[Entry]]:
+    """With the printed values in columns of their own, which halves a narrow table's length."""
+    scored = {j for row in rows for j, entry in enumerate(row) if entry.colour}
+
+    def pair(entry: Entry, head: bool) -> list[Entry]:
+        printed = _words("printed") if head else replace(entry, lines=entry.lines[1:])
+        return [replace(entry, lines=entry.lines[:1]), printed]
+
+    return [
+        [part for j, e in enumerate(row) for part in (pair(e, not i) if j in scored else [e])]
+        for i, row in enumerate(rows)
+    ]
 
 
 def of_html(html: str) -> Iterator[Sheet]:
