@@ -59,3 +59,9 @@ your_data/risk_report:
   detailed: 1
   refits: 1
 
+
+# course
+course/2_backtesting:
+  replications: 20
+course/4_tails:
+  replications: 10

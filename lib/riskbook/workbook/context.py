@@ -41,6 +41,8 @@ class Context:
         try:
             root = project.find_root()
         except InputError:
+            root = project.CHECKOUT
+        if root == project.CHECKOUT and not Path.cwd().is_relative_to(root.resolve()):
             root = Path.cwd()  # a notebook on its own, such as a student's copy of a lesson
         lab = root / "outputs" / "lab"
         return cls(root, lab, lab, joblib.cpu_count())
