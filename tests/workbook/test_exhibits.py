@@ -1,5 +1,7 @@
 """How tables are laid out, and what the picture of a scorecard says."""
 
+import math
+
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
@@ -68,3 +70,11 @@ def test_a_comparison_has_one_scale_on_both_axes(scorecard):
     (axes,) = figures.ours_against_printed({"all": scorecard}).axes
     assert axes.get_xlim() == axes.get_ylim()
     assert axes.get_ylim()[0] < -4 and axes.get_ylim()[1] > 30
+
+
+def test_a_word_among_numbers_is_aligned_with_them():
+    cells = [Cell("", "hits", "x", 4.0), Cell("", "zone", "x", math.nan)]
+    table = Table("tests", "", cells, {("", "zone", "x"): "red"})
+    (sheet,) = sheets.of_table(table)
+    assert [row[1].words for row in sheet.head + sheet.body] == [False] * 3
+    assert "<td>red</td>" in table.to_html()

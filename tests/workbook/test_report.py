@@ -35,6 +35,8 @@ SIMULATION = [
         "$$\\begin{aligned}\nh_t &= \\omega\n+ \\beta |h_{t-1}|^+ && \\to (a + b)^{-1} \\zeta\n"
         "\\end{aligned}$$\n\n## The design\n\nIt costs $5 to $10.\n\nThe rate is $ \\nu $.",
     ),
+    ("markdown", "## Odd things\n\n| a | b |\n|-|-|\n| $|x|$ | kept |\n\n```\nleft open"),
+    ("markdown", "## More\n\n$$a \\tag{7}$$\n\n<div>Words in HTML</div>\n\n<!-- left open"),
     ("parameters", "seed = 1  # fixes every draw"),
     (
         "code",
@@ -185,6 +187,10 @@ def test_page_has_final_verdicts_and_real_parameters_and_no_noise(finished):
     assert not re.search("stray|50%|import", shown.text)
     assert_markup_is_text(shown.text)
     assert shown.img["alt"] == MARKUP
+    assert [a.text for a in shown.select("nav.riskbook-sections a")][:2] == [
+        "The design",
+        "Odd things",
+    ]
 
 
 def test_lesson_shows_code_and_folds_the_solution(finished):
@@ -332,11 +338,13 @@ def test_folder_in_use_is_refused(root, capsys):
 def assert_printed_well(words):
     assert_markup_is_text(words)
     assert_markup_is_text(words, ["Title"])
-    assert "It costs $5 to $10." in words
+    assert all(kept in words for kept in ("It costs $5 to $10.", "kept", "Words in HTML"))
     for expected in ("Contents", "Lesson <i>one</i>", "taught", "seed 77", "References", "4321"):
         assert expected in words
     assert all(f"{1000.5 + j:.3f}" in words for j in range(40))
-    assert not re.search(r"stray|import pandas|solved|marked|\\alpha|\\begin|\\omega|\\nu", words)
+    assert not re.search(
+        r"stray|import pandas|solved|marked|\\alpha|\\begin|\\omega|\\nu|\\tag", words
+    )
 
 
 def pdf_words(path, *options):
@@ -389,7 +397,7 @@ def test_libreoffice_sets_the_maths(root, tmp_path):
 def test_word(root):
     body = word_body(root)
     assert_printed_well("".join(body.itertext()))
-    assert len(body.findall(".//{*}oMathPara")) == 1
+    assert len(body.findall(".//{*}oMathPara")) == 2
     anchors, bookmarks = (
         {v for e in body.iterfind(f".//{{*}}{tag}") for k, v in e.items() if k.endswith(key)}
         for tag, key in (("hyperlink", "anchor"), ("bookmarkStart", "name"))
@@ -433,7 +441,7 @@ def test_saved_tables_compile(finished, tmp_path):
 def test_browser_sets_maths_and_searches_without_the_network(finished, tmp_path):
     with chromium.tab(tmp_path) as tab:
         tab.open((site(finished) / "hoga/simulation.html").as_uri(), width=390)
-        assert tab.value("document.querySelectorAll('article mjx-container').length") == 3
+        assert tab.value("document.querySelectorAll('article mjx-container').length") == 5
         assert tab.value("document.querySelectorAll('mjx-merror').length") == 0
         assert tab.value("document.documentElement.scrollWidth") <= 390
         assert_markup_is_text(tab.value("document.querySelector('article').innerText"))

@@ -146,7 +146,9 @@ def _hits(days: pd.DataFrame, alpha: float, note: str) -> Result:
     size, move = days["VaR"].abs().median(), days["returns"].abs().mean()
     if not move / 10 <= size <= 50 * move:
         note += " VaR and the returns differ greatly in size: are they in the same unit?"
-    return _row("hits", count, note=f"{count} in {n} days, against {round(n * alpha, 2):g} expected.{note}")
+    return _row(
+        "hits", count, note=f"{count} in {n} days, against {round(n * alpha, 2):g} expected.{note}"
+    )
 
 
 def _tests(days: pd.DataFrame, alpha: float, rng: Rng) -> Iterator[Result]:

@@ -29,6 +29,7 @@ LATEX_SYMBOLS = {
 MARK = "riskbook"  # the key in an output's metadata by which a report knows an exhibit
 FIELDS = ["panel", "row", "column", "published", "ours", "se", "verdict"]
 ROWS_PER_FLOAT = 38
+LEFT = ' style="text-align:left"'
 LAYOUT = "Ours comes first, and the printed value follows the verdict's sign."
 ERRORS = "Monte Carlo errors are in brackets."
 SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z])")
@@ -171,21 +172,19 @@ class Table:
         title = self.title if title is None else title
         lead = f"<b>{_html(title)}.</b> " if title else ""
         body, previous = [], None
+        numeric = {cell.column for cell in self.cells if self.ours(cell) and not self.is_text(cell)}
+        worded = {cell.column for cell in self.cells} - numeric
         for panel, columns, rows in self.panels():
             if panel:
-                span = f'colspan="{len(columns) + 1}" style="text-align:left"'
+                span = f'colspan="{len(columns) + 1}"{LEFT}'
                 body.append(f'<tr class="panel"><th {span}>{_html(panel)}</th></tr>')
             if columns != previous:
-                left = ' style="text-align:left"'
-                heads = "".join(
-                    f"<th{left * self._holds_words(column)}>{_html(column)}</th>"
-                    for column in columns
-                )
+                heads = "".join(f"<th{LEFT * (c in worded)}>{_html(c)}</th>" for c in columns)
                 body.insert(len(body) - (bool(panel)), f'<tr class="head"><th></th>{heads}</tr>')
             previous = columns
             for row, cells in rows.items():
-                line = "".join(self._html_cell(cells.get(column)) for column in columns)
-                body.append(f'<tr><th style="text-align:left">{_html(row)}</th>{line}</tr>')
+                line = "".join(self._html_cell(cells.get(c), c in worded) for c in columns)
+                body.append(f"<tr><th{LEFT}>{_html(row)}</th>{line}</tr>")
         return (
             f'<div class="riskbook-table tex2jax_ignore mathjax_ignore">'
             f'<p class="caption">{lead}{_html(self.caption)}</p>'
@@ -193,15 +192,11 @@ class Table:
             f'<p class="notes"><small>{_html(self.remarks)}</small></p></div>'
         )
 
-    def _holds_words(self, column: str) -> bool:
-        filled = [cell for cell in self.cells if cell.column == column and self.ours(cell)]
-        return all(map(self.is_text, filled))
-
-    def _html_cell(self, cell: Cell | None) -> str:
+    def _html_cell(self, cell: Cell | None, words: bool) -> str:
         if cell is None:
             return "<td></td>"
         if self.is_text(cell):
-            return f'<td style="text-align:left">{_html(self.ours(cell))}</td>'
+            return f"<td{LEFT * words}>{_html(self.ours(cell))}</td>"
         if not cell.published:
             return f"<td>{self.ours(cell)}</td>"
         return (

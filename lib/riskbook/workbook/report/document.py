@@ -18,7 +18,14 @@ from riskbook.errors import RiskbookError
 from riskbook.workbook import text
 from riskbook.workbook.report import blocks as b
 from riskbook.workbook.report import sheets
-from riskbook.workbook.report.markdown import Writer, fenced, plain, sections, strict_maths
+from riskbook.workbook.report.markdown import (
+    Writer,
+    fenced,
+    plain,
+    sections,
+    strict_maths,
+    without_html,
+)
 
 DIALECT = "commonmark+pipe_tables+tex_math_dollars+raw_attribute+strikeout+footnotes"
 MOST_PAGES_WITH_SECTIONS = 6  # the contents of a longer report list its pages alone
@@ -53,12 +60,6 @@ class Document(Writer):
         yield from (make_id(plain(heading)) for heading in self.headings(page))
         for block in b.walk(page.blocks) if self.code else page.blocks:
             yield getattr(block, "anchor", "")
-
-    @staticmethod
-    def headings(page: b.Page) -> list[str]:
-        """The headings of a page's sections, as Markdown."""
-        prose = (x.markdown for x in page.blocks if isinstance(x, b.Prose) and not x.style)
-        return [heading for markdown in prose for heading, _ in sections(markdown) if heading]
 
     @abstractmethod
     def front(self) -> str:
@@ -107,6 +108,9 @@ class Document(Writer):
         top = self.labels[target.name, ""]
         return f"#{self.labels.get((target.name, make_id(fragment)), top)}"
 
+    def prose(self, page: b.Page, block: b.Prose) -> str:
+        return without_html(super().prose(page, block))
+
     def image(self, page: b.Page, file: str, alt: str) -> str:
         return f"![{text.markdown(alt)}]({file})"
 
@@ -119,7 +123,8 @@ class Document(Writer):
         said = done.stderr.decode(errors="replace")
         if done.returncode:
             raise self.failure(said)
-        self.faults += [" ".join(warning.split()) for warning in said.split("[WARNING]")[1:]]
+        warnings = (warning.split(", rendering as")[0] for warning in said.split("[WARNING]")[1:])
+        self.faults += [" ".join(warning.split()) for warning in warnings]
         return (folder / "out").read_bytes()
 
     def failure(self, cause: object) -> RiskbookError:

@@ -68,10 +68,41 @@ def strict_maths(markdown: str) -> str:
         if not (match["bare"] or match[0].startswith("$$")):
             return match[0]
         maths = re.sub(r"(?<!\\)%.*", "", match[0].strip("$"))
+        maths = re.sub(r"\\tag\{([^{}]*)\}", r"\\qquad \\text{(\1)}", maths)
         return f"$${' '.join(maths.split())}$$"
 
     bare = r"(?P<bare>^\\begin\{(?P<name>[a-z]+\*?)\}(?s:.+?)\\end\{(?P=name)\})"
     return re.sub(f"{bare}|{VERBATIM}", joined, markdown, flags=re.MULTILINE)
+
+
+def without_html(markdown: str) -> str:
+    """With the words of each block of HTML in its place, as pandoc would drop the whole block."""
+    lines = markdown.split("\n")
+    for token in reversed(MarkdownIt().parse(markdown)):
+        if token.type == "html_block" and token.map and not token.level:
+            words = BeautifulSoup(token.content, "html.parser").get_text(" ")
+            lines[slice(*token.map)] = [" ".join(words.split()), ""]
+    return _substitute(r"<br ?/?>", lambda _: " ", "\n".join(lines))
+
+
+def _closed(markdown: str) -> str:
+    """In Jupyter, a code block or a comment that is left open ends with its cell."""
+    last = MarkdownIt().parse(f"{markdown}\n\nend")[-1]
+    if last.type == "fence":
+        return f"{markdown}\n{last.markup}"
+    if last.type == "html_block":
+        tag = re.match(r"\s*<(\w+)", last.content)
+        return markdown + (f"</{tag[1]}>" if tag else "-->")
+    return markdown
+
+
+def _bars_as_commands(row: re.Match[str]) -> str:
+    """A row of a table, in which a bar within maths would end a column."""
+
+    def spelt(maths: re.Match[str]) -> str:
+        return maths[0].replace(r"\|", r"\Vert{}").replace("|", r"\vert{}")
+
+    return re.sub(r"(?<!\\)\$(?=\S)[^$]*[^$\s]\$(?!\d)", spelt, row[0])
 
 
 def _as_link(tag: re.Match[str]) -> str:
@@ -106,6 +137,12 @@ class Writer(ABC):
     def image(self, page: b.Page, file: str, alt: str) -> str:
         """A picture within a line of prose."""
 
+    @staticmethod
+    def headings(page: b.Page) -> list[str]:
+        """The headings of a page's sections, as Markdown."""
+        prose = (x.markdown for x in page.blocks if isinstance(x, b.Prose) and not x.style)
+        return [heading for markdown in prose for heading, _ in sections(markdown) if heading]
+
     def keep(self, content: bytes, suffix: str) -> str:
         """The name under which a picture is stored."""
         name = f"pictures/{hashlib.sha256(content).hexdigest()[:16]}{suffix}"
@@ -114,7 +151,8 @@ class Writer(ABC):
 
     def prose(self, page: b.Page, block: b.Prose) -> str:
         """The Markdown, with no second title, and no link or picture that would be broken."""
-        markdown = _substitute("^# ", lambda _: "## ", block.markdown)
+        markdown = _substitute("^# ", lambda _: "## ", _closed(block.markdown))
+        markdown = _substitute(r"^\|.*", _bars_as_commands, markdown)
         markdown = _substitute(IMAGE_TAG, _as_link, markdown)
         return _substitute(LINK, lambda match: self._link(page, block, match), markdown)
 

@@ -122,7 +122,7 @@ class Reader:
             values[PATH_PARAMETER] = Path(values[PATH_PARAMETER]).name
         settings = {name: f"{name} = {values[name]!r}" for name in declared}
         lines = [f"{settings[n]}  # {p.meaning}".removesuffix("  # ") for n, p in declared.items()]
-        used = [text.markdown(setting) for name, setting in settings.items() if values[name] != ""]
+        used = [text.markdown(settings[n]) for n in declared if values[n] not in ("", [], {})]
         if used and self.source.folder != COURSE and self.source.name != FRONT_PAGE:
             yield b.Prose(f"Run with {', '.join(used)}.", "small")
         if lines:

@@ -105,7 +105,7 @@
       set text(size, hyphenate: false)
       set par(leading: 0.42em)
       block(below: 0.9em, table(
-        columns: widths, stroke: (y: 0.6pt + white), inset: (x: 3pt, y: 2.6pt),
+        columns: widths, stroke: none, row-gutter: 0.6pt, inset: (x: 3pt, y: 2.6pt),
         table.header(
           table.hline(stroke: 0.8pt),
           ..head.map(row => cells(row, strong)).flatten(),

@@ -155,8 +155,8 @@ def _cut(head: list[list[Entry]], body: list[list[Entry]]) -> Iterator[Sheet]:
             [[row[j] for j in group] if len(row) > 1 else row for row in part]
             for part in (head, body)
         )
-        for position, j in enumerate(group):  # a heading is aligned as its column is
+        for position, j in enumerate(group):  # words among numbers are aligned as numbers
             words = not j or all(r[j].words or not any(r[j].lines) for r in body if len(r) > 1)
-            for row in heads:
+            for row in (row for row in heads + rows if len(row) > 1):
                 row[position] = replace(row[position], words=words)
         yield Sheet(heads, rows, widths)

@@ -61,6 +61,9 @@ class Website(Writer):
     def page(self, page: b.Page) -> str:
         """The page, and on the front page the contents."""
         parts = [f"# {page.title}", *self._blocks(page, page.blocks)]
+        if len(self.headings(page)) > 2:
+            options = ":local:\n:depth: 1\n:backlinks: none\n:class: riskbook-sections"
+            parts.insert(1, fenced(options, "{contents}"))
         if page is self.report.pages[0]:
             parts.append("## Contents")
             for part, group in itertools.groupby(self.report.pages[1:], lambda p: p.part):
