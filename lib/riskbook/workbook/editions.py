@@ -110,7 +110,8 @@ def _cleaned(cell: Json) -> Json:
 def _without_solutions(cells: list[Json]) -> Iterator[Json]:
     """Each run of solution cells gives way to room for an answer, unless a self-check follows."""
     runs = [list(run) for _, run in itertools.groupby(cells, lambda c: "solution" in _tags(c))]
-    for run, following in itertools.zip_longest(runs, runs[1:], fillvalue=[{}]):
+    end: list[Json] = [{}]
+    for run, following in itertools.pairwise([*runs, end]):
         if "solution" not in _tags(run[0]):
             yield from run
         elif "check" not in _tags(following[0]):

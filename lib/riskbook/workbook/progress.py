@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import time
 from html import escape
@@ -19,25 +20,37 @@ class Progress:
 
     def __init__(self, task: str, context: Context) -> None:
         self.task, self.context = task, context
-        self.started = self.shown = time.monotonic()
-        self.calls = self.before = 0
+        self.shown = time.monotonic()
+        self.reports: list[tuple[float, int]] = []
         self.bar: DisplayHandle | None = None
 
     def __call__(self, done: int, total: int) -> None:
         now = time.monotonic()
-        self.calls += 1
-        if self.calls <= 2:  # checkpoints, then a batch that may have compiled: no guide to pace
-            self.started, self.before = now, done
-        if done == self.before or now - self.shown < SECONDS_BETWEEN_UPDATES:
+        self.reports.append((now, done))
+        status = f"{self.task}: {done:,} of {total:,}"
+        if len(self.reports) == 1 and done < total and not self.context.runner:
+            self._draw(done, total, status)  # the first batch may compile for a long time
+        if now - self.shown < SECONDS_BETWEEN_UPDATES or not (pace := self._pace()):
             return
-        self.shown = now
-        left = round((now - self.started) * (total - done) / (done - self.before))
-        status = f"{self.task}: {done:,} of {total:,}, {left // 60}:{left % 60:02} left"
+        self.shown, left = now, round(pace * (total - done))
+        status += f", {left // 60}:{left % 60:02} left"
         if self.context.runner:
             write_atomically(
                 self.context.staging / PROGRESS_FILE, json.dumps([done / total, status])
             )
-            return
+        else:
+            self._draw(done, total, status)
+
+    def _pace(self) -> float:
+        """Seconds a replication, or 0 if it is too early to say.
+
+        The first batch compiles, and the longest wait since is that for the workers to start.
+        """
+        steps = sorted((b[0] - a[0], b[1] - a[1]) for a, b in itertools.pairwise(self.reports[1:]))
+        usual = steps[:-1] or steps
+        return sum(seconds for seconds, _ in usual) / max(sum(count for _, count in usual), 1)
+
+    def _draw(self, done: int, total: int, status: str) -> None:
         bar = HTML(f'<progress value="{done}" max="{total}"></progress> {escape(status)}')
         if self.bar is None:
             self.bar = DisplayHandle()
