@@ -62,7 +62,7 @@ class Book:
         self._record = Record(source.name, values)
         self._folder = (context.staging / source.name).parent
         self._published = verdicts.read_published(source.path.with_name("published.csv"))
-        self._incomparable = ""
+        self._incomparable, self._own_data = "", False
         self._display_prefix = uuid.uuid4().hex
         figures.use_style()
         if context.runner:
@@ -120,7 +120,7 @@ class Book:
         path = Path(file).expanduser()
         parts = sorted(path.iterdir()) if path.is_dir() else [path]
         self._record.data |= {part.name: files.checksum(part) for part in parts if part.is_file()}
-        self._published = {}
+        self._published, self._incomparable, self._own_data = {}, "", True
         self._notice("Your data", f"The results are for {path.name}, and have no verdicts.")
         show.markdown("\n".join(f"- {text.markdown(line)}" for line in account))
 
@@ -306,6 +306,8 @@ class Book:
             self._record.claims[claim] = {"holds": bool(holds), "evidence": evidence}
             self._save()
         outcome = "✓ Holds" if holds else "✗ Does not hold"
+        if self._own_data:
+            outcome, evidence = "The paper's claim", f"On your data: {evidence}"
         self.say(f"**{outcome}:** {text.markdown(claim.rstrip('.'))}. {text.markdown(evidence)}")
 
     def note(self, title: str, body: str, *, erratum: bool = False) -> None:
