@@ -86,7 +86,7 @@ def test_a_risk_report_on_a_ragged_panel_with_awkward_names(capsys, tmp_path):
         main(["risk", str(tmp_path / "in.csv"), "--market", PATH, "--out", str(out), *sizes]) == 0
     )
     summary = capsys.readouterr().out.partition("\n- ")[2]
-    assert f"- {MARKUP}. In the day after 2022-12-28" in summary
+    assert f"- {MARKUP}. For the day after 2022-12-28" in summary
     assert "should fare worst" in summary
     assert "Ended" not in summary  # the most exposed by far, but months ago
     assert {path.name for path in tmp_path.iterdir()} == {"in.csv", "run"}
@@ -105,4 +105,22 @@ def test_a_risk_report_on_a_ragged_panel_with_awkward_names(capsys, tmp_path):
     ).read_text("utf-8")
     page = (out / "report" / "index.html").read_text("utf-8")
     assert "<b>A&" not in page
-    assert f"{MARKUP}. In the day after" in unescape(re.sub("<[^>]*>", "", page))
+    assert f"{MARKUP}. For the day after" in unescape(re.sub("<[^>]*>", "", page))
+
+
+def test_each_paper_analyses_a_short_ragged_file_or_says_why_not(capsys, tmp_path):
+    returns = rb.data.load("stocks")[["JPM", "BAC"]][-130:].set_axis([MARKUP, FORMULA], axis=1)
+    returns.insert(0, PATH, returns[MARKUP][-30:])
+    returns.to_csv(tmp_path / "in.csv")
+    able = ["hoga/empirical", "francq_zakoian/sovereigns"]
+    papers = ["patton_ziegel_chen", "francq_zakoian", "hambuckers", "banulescu"]
+    unable = [f"{paper}/empirical" for paper in papers]
+    options = ["--profile", "smoke", "--jobs", "1", "--no-report", "--out", str(tmp_path / "run")]
+    assert main(["run", *able, *unable, *options, "--set", f"file={tmp_path / 'in.csv'}"]) == 2
+    complaints = re.findall(r"riskbook: (\S+) failed .* needs? .*\d+ ", capsys.readouterr().err)
+    assert sorted(complaints) == sorted(unable)
+    assert set(pd.read_csv(tmp_path / "run" / "scorecard.csv")["verdict"]) == {"not run"}
+    assert pd.read_csv(tmp_path / "run" / "claims.csv").empty
+    links = (tmp_path / "run" / "francq_zakoian" / "co_quantiles.csv").read_text("utf-8")
+    assert f"'{FORMULA}" in links
+    assert PATH not in links
