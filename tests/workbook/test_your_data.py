@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import riskbook as rb
+from riskbook.workbook import Book, show
 from riskbook.workbook.cli import main
 
 INPUTS = Path(__file__).parents[1] / "inputs"
@@ -124,3 +125,14 @@ def test_each_paper_analyses_a_short_ragged_file_or_says_why_not(capsys, tmp_pat
     links = (tmp_path / "run" / "francq_zakoian" / "co_quantiles.csv").read_text("utf-8")
     assert f"'{FORMULA}" in links
     assert PATH not in links
+
+
+def test_a_claim_gets_no_verdict_on_a_users_file(monkeypatch, tmp_path):
+    said = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(show, "markdown", lambda words, **_: said.append(words))
+    book = Book("mine/empirical", {})
+    book.claim("Tails are fat", False, "The kurtosis is 3")
+    book.read(INPUTS / "clean.csv")
+    book.claim("Tails are fat", False, "The kurtosis is 3")
+    assert ["Does not hold" in words for words in said if "kurtosis" in words] == [True, False]
