@@ -410,6 +410,13 @@ def test_word(root):
 
 
 @needs_print
+def test_a_cover_with_nothing_to_say_takes_no_page(root):
+    body = word_body(root, "course", "named")
+    headings = [s for s in body.iterfind(".//{*}pStyle") if "Heading1" in s.attrib.values()]
+    assert len(headings) == 3  # the two notebooks, and the details of the run
+
+
+@needs_print
 def test_contents_of_a_short_word_report_lead_to_its_sections(root):
     body = word_body(root, "hoga/simulation")
     (link,) = (e for e in body.iterfind(".//{*}hyperlink") if "The design" in e.itertext())

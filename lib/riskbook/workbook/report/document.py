@@ -47,6 +47,7 @@ class Document(Writer):
             )
         super().__init__(report, code)
         self.title = plain(report.pages[0].title)
+        self.chapters = [page for page in report.pages if page.blocks]  # a cover may be bare
         places = dict.fromkeys(
             (page.name, anchor) for page in report.pages for anchor in self._anchors(page)
         )
@@ -135,7 +136,7 @@ class Document(Writer):
 
     def _parts(self) -> Iterator[str]:
         yield self.front()
-        for page in self.report.pages:
+        for page in self.chapters:
             yield self.chapter(page)
             yield from self._mark(page, "")
             yield from self._blocks(page, page.blocks)

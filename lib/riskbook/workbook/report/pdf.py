@@ -40,7 +40,7 @@ class Pdf(Document):
 
     def front(self) -> str:
         facts = ", ".join(map(_string, (self.title, self.report.subtitle)))
-        parts = _array(_string(page.part) for page in self.report.pages)
+        parts = _array(_string(page.part) for page in self.chapters)
         opening = self.raw(f"#show: report.with({facts}, {parts}, {1 + self.lists_sections})[")
         return "\n\n".join([opening, f"**{self.report.pages[0].title}**", self.raw("]")])
 

@@ -96,7 +96,9 @@
       ))
     }
     // The head is repeated on each page, so it says which table this is.
-    if long and head.len() > 0 and head.at(0).at(0).at(0) == "" { head.at(0).at(0).at(0) = title }
+    if long and head.len() > 0 and head.at(0).at(0).at(0) == "" {
+      head.at(0).at(0).at(0) = title.replace(regex(" (\\w+)$"), end => "\u{a0}" + end.captures.at(0))
+    }
     block(breakable: long, width: 100%, above: 1.5em, below: 1.5em, {
       if caption != "" {
         let words = if number == 0 { caption } else { "Continued" }

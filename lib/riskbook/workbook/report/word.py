@@ -151,7 +151,7 @@ class Word(Document):
 
     def front(self) -> str:
         parts = [self.raw(_paragraph(_run("Contents"), "TOCHeading"))]
-        for part, pages in itertools.groupby(self.report.pages, lambda page: page.part):
+        for part, pages in itertools.groupby(self.chapters, lambda page: page.part):
             parts += [f"**{text.markdown(part)}**"] * bool(part)
             parts.append("\n".join(line for page in pages for line in self._entries(page)))
         return "\n\n".join(parts)
