@@ -23,7 +23,7 @@ def ours(rng):
         for kind in (rb.GarchFz, rb.GarchCaviar):
             model = kind(alpha=alpha, omega=OMEGA, max_gamma=1, bandwidth=WIDTH)
             fits.append(model.fit(y, {"beta": BETA, "gamma": GAMMA}))
-    return [(fit.params, fit.std_errors) for fit in fits]
+    return [fit.summary().table for fit in fits]
 
 
 def baseline(rng):

@@ -18,6 +18,10 @@ Array = NDArray[np.float64]
 Data = Any  # a pandas Series or DataFrame, a NumPy array or a list
 Rng = np.random.Generator | int | None
 
+# The plain types come first, as asking an abstract one is ten times slower.
+REAL, WHOLE = (float, int, Real), (int, Integral)
+LABELLED = (pd.Series, pd.DataFrame)
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -45,7 +49,7 @@ def as_sample(
     what: str = "returns",
 ) -> Sample:
     """Check `data` and copy it. `columns=None` takes any number of series, as a matrix."""
-    labelled = isinstance(data, pd.Series | pd.DataFrame)
+    labelled = isinstance(data, LABELLED)
     try:
         raw = data.to_numpy(dtype=np.float64, na_value=np.nan) if labelled else data
         values = np.array(raw, dtype=np.float64, order="C")
@@ -87,7 +91,7 @@ def _check_finite(sample: Sample, what: str) -> None:
 
 def _check_order(sample: Sample, what: str) -> None:
     dates = sample.dates
-    if not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+    if dates is None or not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
         return
     if not dates.is_monotonic_increasing:
         raise InputError(f"The {what} are not in date order. Sort them with .sort_index().")
@@ -122,13 +126,13 @@ def aligned(*, minimum: int = 1, **series: Data) -> list[Sample]:
 
 def check_between(name: str, value: float, low: float = 0.0, high: float = 1.0) -> None:
     """Require low < value < high. The defaults suit a probability level."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+    if isinstance(value, bool) or not isinstance(value, REAL) or not low < float(value) < high:
         raise InputError(f"{name} must be a number in ({low:g}, {high:g}), not {value!r}.")
 
 
 def check_count(name: str, value: int, minimum: int = 1) -> None:
     """Require a whole number of at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
+    if isinstance(value, bool) or not isinstance(value, WHOLE) or value < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
 
 

@@ -71,10 +71,11 @@ def one_step_draws(
     pending = np.arange(draws)
     words = (n + 1) // 2
     per_block = max(BLOCK // words, 1)
+    source = np.random.SFC64(rng.integers(2**63, size=2))  # NumPy's fastest, and always 64 bits
     for _ in range(1 + REDRAWS):
         for start in range(0, len(pending), per_block):
             chosen = pending[start : start + per_block]
-            bits = rng.integers(2**64, size=(len(chosen), words), dtype=np.uint64)
+            bits = source.random_raw((len(chosen), words))
             means[chosen] = _resampled_means(bits.view(np.uint32), terms, steps)
         theta = fit._theta + means[:, :size]
         pending = np.flatnonzero(((theta < lowest) | (theta > highest)).any(axis=1))
