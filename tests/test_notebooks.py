@@ -1,0 +1,46 @@
+"""The shipped notebooks: stored clean, and every cell runs under the smoke profile."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import miniature
+from riskbook.workbook import Run, profiles, project
+from riskbook.workbook.papers import PAPERS
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("notebook", project.notebooks(ROOT), ids=lambda notebook: notebook.name)
+def test_a_notebook_is_stored_without_outputs_and_has_one_parameters_cell(notebook):
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    tags = [tag for cell in notebook.cells for tag in cell["metadata"].get("tags", [])]
+    assert tags.count("parameters") == 1
+    for parameter in notebook.parameters.values():
+        assert parameter.meaning
+        parameter.check(parameter.default)
+
+
+def test_the_paper_profile_has_each_papers_own_number_of_replications():
+    values = profiles.resolve(ROOT, project.notebooks(ROOT), "paper", None, [])
+    counts = [values[f"{paper}/simulation"]["replications"] for paper in PAPERS]
+    assert counts == [1000, 2000, 10_000, 1000, 10_000]
+
+
+def test_the_whole_workbook_runs_on_the_sample(tmp_path):
+    elsewhere = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "RISKBOOK_DATA": ""}
+    process = miniature.start(ROOT, "run", "--profile", "smoke", "--out", tmp_path, **elsewhere)
+    printed = process.communicate()[0]
+    assert process.returncode == 0, printed
+    assert str(tmp_path / "report" / "index.html") in printed.splitlines()[-1]
+
+    run = Run(tmp_path)
+    cells = run.scorecard
+    assert len(cells) == 4225
+    assert run.claims.groupby("paper").size().between(3, 6).to_dict() == dict.fromkeys(PAPERS, True)
+    real = cells.query(
+        "paper == 'patton_ziegel_chen' and exhibit == 'table_5' and column == 'SP500'"
+    )
+    pd.testing.assert_series_equal(real["ours"], real["published"], atol=0.0011, check_names=False)
+    assert (cells.query("verdict == 'differs'")["note"] != "").all()
