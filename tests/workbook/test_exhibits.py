@@ -78,3 +78,7 @@ def test_a_word_among_numbers_is_aligned_with_them():
     (sheet,) = sheets.of_table(table)
     assert [row[1].words for row in sheet.head + sheet.body] == [False] * 3
     assert "<td>red</td>" in table.to_html()
+
+
+def test_latex_sets_the_greek_letters_that_tex_has():
+    assert "U+" not in text.latex("αβγδεζηθικλμνξοπρστυφχψωΓΔΘΛΞΠΣΦΨΩ")

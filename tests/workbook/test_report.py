@@ -61,6 +61,7 @@ SIMULATION = [
         "book.table('wide', {('r', f'c{j}'): 1000.5 + j for j in range(40)}, caption='α ≤ ½')\n"
         "figure = plt.figure(figsize=(2, 1))\n"
         "book.figure('figure_1', figure, {'y': [1]}, caption='Figure ' + name, alt=name)\n"
+        "book.stand_in('Made up')\nbook.claim('It travels', True, 'Seen')\n"
         "pd.DataFrame({'framed': [4321]})",
     ),
 ]
@@ -168,6 +169,8 @@ def test_front_page_leads_with_what_is_wrong_with_the_run(finished):
     assert "matches easily" in short
     assert "1 of 3 (33%) match or are close" in front.text
     assert "0 of 1 (0%) under a reading, and 1 of 2 (50%) without one" in front.text
+    assert "Holds. It works" in front.text
+    assert "Holds, on other data or another design. It travels" in front.text
     verdicts = pd.read_csv(finished / "outputs/quick/reports/verdicts.csv").query("ours > 0")
     assert verdicts.query("panel == 'Under a reading'")["column"].tolist() == ["differs"]
     assert (finished / "outputs/quick/reports/ours_against_printed.png").is_file()
@@ -405,6 +408,9 @@ def test_word(root):
     assert anchors and anchors <= bookmarks
     figures = [p for p in body.findall(".//{*}p") if p.find("{*}r/{*}drawing") is not None]
     assert figures and all(p.find("{*}pPr/{*}keepNext") is not None for p in figures)
+    (typed,) = (t for t in body.iterfind(".//{*}tbl") if "kept" in t.itertext())
+    formula, word = (int(*column.attrib.values()) for column in typed.find("{*}tblGrid"))
+    assert formula < word
     with_code = "".join(word_body(root, "--code").itertext())
     assert re.search("import pandas.*solved", with_code, re.DOTALL)
 

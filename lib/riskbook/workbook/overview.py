@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -21,6 +22,7 @@ AGREEING = ["match", "close"]
 COMPARED = [*AGREEING, "explained", "differs"]
 MUTED = "#555555"
 HATCH = "/////"
+TURNS = 12
 
 
 def plot(cells: pd.DataFrame, authors: Mapping[str, str]) -> Figure:
@@ -74,6 +76,8 @@ def _scatter(axes: Axes, cells: pd.DataFrame) -> None:
     linear = 10.0**smallest
     low, high = min(1.6 * cells["published"].min(), -0.15 * linear), 1.6 * sizes.max()
     powers = [10.0**k for k in range(smallest, largest + 1)]
+    if low > -linear and len(powers) < 4:  # there is room for more
+        powers = sorted([*powers, *(0.3 * power for power in powers)])
     ticks = [t for t in (*(-p for p in powers), 0, *powers) if low <= t <= high]
     for set_scale, axis in ((axes.set_xscale, axes.xaxis), (axes.set_yscale, axes.yaxis)):
         set_scale("asinh", linear_width=linear / 2)
@@ -81,9 +85,9 @@ def _scatter(axes: Axes, cells: pd.DataFrame) -> None:
     axes.minorticks_off()
     axes.plot([low, high], [low, high], color=MUTED, lw=0.6, zorder=0.9)
     area = 9 if len(cells) > 1000 else 16
-    # What does not reproduce is drawn last, and what is off the scale is drawn on its edge.
-    for verdict in ("not comparable", *COMPARED):
-        chosen = cells[cells["verdict"] == verdict]
+    # The verdicts take turns, so that in a crowd no one of them hides the others.
+    for turn, verdict in itertools.product(range(TURNS), MARKERS):
+        chosen = cells[cells["verdict"] == verdict].iloc[turn::TURNS]
         points = chosen["published"], chosen["ours"].clip(low, high)
         marker, colour = MARKERS[verdict], COLOURS[verdict]
         axes.scatter(*points, s=area, marker=marker, color=colour, alpha=0.75, lw=0, clip_on=False)

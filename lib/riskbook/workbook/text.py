@@ -30,6 +30,8 @@ SYMBOLS = {
     "θ": "theta", "ι": "iota", "κ": "kappa", "λ": "lambda", "μ": "mu", "ν": "nu", "ξ": "xi",
     "π": "pi", "ρ": "rho", "σ": "sigma", "τ": "tau", "φ": "phi", "χ": "chi", "ω": "omega",
     "Δ": "Delta", "Σ": "Sigma", "Φ": "Phi", "≤": "leq", "≥": "geq", "≈": "approx", "≠": "neq",
+    "Γ": "Gamma", "Θ": "Theta", "Λ": "Lambda", "Ξ": "Xi", "Π": "Pi", "Ψ": "Psi", "Ω": "Omega",
+    "ζ": "zeta", "υ": "upsilon", "ψ": "psi", "ϱ": "varrho", "ϕ": "phi", "ϵ": "epsilon",
     "∞": "infty", "→": "to", "√": "surd",
 }  # fmt: skip
 LATEX |= {character: f"$\\{name}$" for character, name in SYMBOLS.items()}

@@ -13,7 +13,6 @@ from riskbook.workbook.report.document import Document
 from riskbook.workbook.report.markdown import ALIGNED
 
 TEMPLATE = Path(__file__).with_name("report.typ")
-UNBROKEN_LINES = 30  # a table of no more lines than this stays on one page
 
 
 def _string(words: str) -> str:
@@ -60,11 +59,10 @@ class Pdf(Document):
 
     def table(self, title: str, caption: str, parts: Iterable[sheets.Sheet], notes: str) -> str:
         calls = []
-        for head, body, widths in parts:
-            height = sum(max(len(entry.lines) for entry in row) for row in body)
-            columns = _array(f"{width:.1f}pt" for width in widths)
-            long = str(height > UNBROKEN_LINES).lower()
-            calls.append(_array([_rows(head), _rows(body), columns, long]))
+        for sheet in parts:
+            columns = _array(f"{width:.1f}pt" for width in sheet.widths)
+            long = str(sheet.long).lower()
+            calls.append(_array([_rows(sheet.head), _rows(sheet.body), columns, long]))
         words = ", ".join(map(_string, (title, caption, notes)))
         return self.raw(f"#exhibit-table({words}, {sheets.FONT_SIZE}pt, {_array(calls)})")
 

@@ -15,6 +15,7 @@ from riskbook.workbook.verdicts import COLOURS, SYMBOLS, Cell
 # In points. A4 with margins of 2 cm is 482 wide.
 PAGE_WIDTH, FONT_SIZE, PADDING = 480, 8, 3
 LONGEST_WORD = 36
+UNBROKEN_LINES = 30
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class Sheet(NamedTuple):
     head: list[list[Entry]]
     body: list[list[Entry]]
     widths: list[float]
+
+    @property
+    def long(self) -> bool:
+        """Whether it may run over a page."""
+        return sum(max(len(entry.lines) for entry in row) for row in self.body) > UNBROKEN_LINES
 
 
 def _words(content: str) -> Entry:

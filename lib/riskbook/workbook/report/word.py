@@ -87,7 +87,8 @@ def _caption(title: str, caption: str, settings: str = "") -> str:
     return _paragraph(runs, "Caption", settings) if caption else ""
 
 
-def _row(row: list[sheets.Entry], widths: list[int], head: bool) -> str:
+def _row(row: list[sheets.Entry], widths: list[int], head: bool, kept: bool = True) -> str:
+    """A row that is `kept` stays on the page of the next."""
     panel = len(row) == 1
     cells = []
     for entry, width in zip(row, [sum(widths)] if panel else widths, strict=True):
@@ -97,7 +98,7 @@ def _row(row: list[sheets.Entry], widths: list[int], head: bool) -> str:
         look += f'<w:shd w:val="clear" w:fill="{entry.colour}"/>' * bool(entry.colour)
         runs = _run("\n".join(entry.lines), "<w:b/>" * (head or panel) + "<w:i/>" * panel)
         side = f'<w:jc w:val="{"left" if entry.words else "right"}"/>'
-        content = _paragraph(runs, "SmallPrint", "<w:keepNext/>" * (head or panel) + side)
+        content = _paragraph(runs, "SmallPrint", "<w:keepNext/>" * (kept or panel) + side)
         cells.append(f"<w:tc><w:tcPr>{look}</w:tcPr>{content}</w:tc>")
     return f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * head}</w:trPr>{''.join(cells)}</w:tr>"
 
@@ -107,7 +108,7 @@ def _sheet(sheet: sheets.Sheet) -> str:
     padding = f'w:w="{TWIPS * sheets.PADDING}" w:type="dxa"'
     grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
     rows = [_row(row, widths, True) for row in sheet.head]
-    rows += [_row(row, widths, False) for row in sheet.body]
+    rows += [_row(row, widths, False, not sheet.long) for row in sheet.body]
     return (
         f'<w:tbl><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>'
         f'{TABLE_RULES}<w:tblLayout w:type="fixed"/>'
@@ -137,10 +138,21 @@ def _restyled(name: str, xml: str) -> str:
     return xml
 
 
+def _proportioned(table: re.Match[str]) -> str:
+    """A Markdown table with columns as wide as their text needs. Equal ones clip a formula."""
+    rows = (re.findall("(?s)<w:tc>.*?</w:tc>", row) for row in table[0].split("</w:tr>")[:-1])
+    lengths = ([len(re.sub("<[^>]*>", "", cell)) for cell in row] for row in rows)
+    needs = [4 + min(max(column), 60) for column in zip(*lengths, strict=True)]
+    unit = TWIPS * min(6, sheets.PAGE_WIDTH / sum(needs))
+    grid = "".join(f'<w:gridCol w:w="{round(unit * need)}"/>' for need in needs)
+    return re.sub("(?s)(?<=<w:tblGrid>).*(?=</w:tblGrid>)", grid, table[0])
+
+
 def _finished(name: str, xml: str) -> str:
     """With formulas that travel, and each picture on the page of its caption."""
     if name not in ("word/document.xml", "word/footnotes.xml"):
         return xml
+    xml = re.sub(r'(?s)<w:tblStyle w:val="Table".*?</w:tbl>', _proportioned, xml)
     return word_maths.portable(re.sub(r"(?=</w:pPr>\s*<w:r>\s*<w:drawing>)", "<w:keepNext/>", xml))
 
 
