@@ -10,6 +10,7 @@ from unicodedata import normalize
 from urllib.parse import unquote, urlsplit
 from xml.etree import ElementTree
 
+import matplotlib.pyplot as plt
 import nbformat
 import pandas as pd
 import pytest
@@ -19,7 +20,7 @@ from PIL import Image
 
 import chromium
 from riskbook.errors import RiskbookError
-from riskbook.workbook import Run, cli, project, runner
+from riskbook.workbook import Book, Run, cli, project, runner
 from riskbook.workbook.record import Record
 from riskbook.workbook.report import contents, document, sphinx_build, website
 from riskbook.workbook.tables import Table
@@ -35,7 +36,10 @@ SIMULATION = [
         "$$\\begin{aligned}\nh_t &= \\omega\n+ \\beta |h_{t-1}|^+ && \\to (a + b)^{-1} \\zeta\n"
         "\\end{aligned}$$\n\n## The design\n\nIt costs $5 to $10.\n\nThe rate is $ \\nu $.",
     ),
-    ("markdown", "## Odd things\n\n| a | b |\n|-|-|\n| $|x|$ | kept |\n\n```\nleft open"),
+    (
+        "markdown",
+        "## Odd things\n\n| a | b |\n|-|-|\n| $|x|$ | kept in a longer cell |\n\n```\nleft open",
+    ),
     ("markdown", "## More\n\n$$a \\tag{7}$$\n\n<div>Words in HTML</div>\n\n<!-- left open"),
     ("parameters", "seed = 1  # fixes every draw"),
     (
@@ -230,6 +234,17 @@ def test_asking_for_an_exhibit_that_is_not_there_names_the_remedy(finished):
             run.cells(name)
 
 
+def test_by_hand_a_report_draws_on_the_latest_run(root):
+    with plt.rc_context():
+        book = Book("reports/mine", {})
+    assert book.run.cells("hoga/table_1")["ours"].tolist() == [1, 9, 9]
+    shutil.copytree(root / "outputs/quick", root / "outputs/later", copy_function=shutil.copy)
+    assert book.run.folder.name == "later"
+    shutil.rmtree(root / "outputs")
+    with pytest.raises(RiskbookError, match="Make one with `riskbook run`"):
+        book.run.cells("hoga/table_1")
+
+
 def test_exhibits_are_numbered_through_the_report(finished):
     names = ("index", "hoga/simulation", "reports/mine", "about")
     leads = [lead.text for name in names for lead in page(finished, name).select(CAPTIONS)]
@@ -408,7 +423,7 @@ def test_word(root):
     assert anchors and anchors <= bookmarks
     figures = [p for p in body.findall(".//{*}p") if p.find("{*}r/{*}drawing") is not None]
     assert figures and all(p.find("{*}pPr/{*}keepNext") is not None for p in figures)
-    (typed,) = (t for t in body.iterfind(".//{*}tbl") if "kept" in t.itertext())
+    (typed,) = (t for t in body.iterfind(".//{*}tbl") if "kept" in "".join(t.itertext()))
     formula, word = (int(*column.attrib.values()) for column in typed.find("{*}tblGrid"))
     assert formula < word
     with_code = "".join(word_body(root, "--code").itertext())

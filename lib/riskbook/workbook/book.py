@@ -26,7 +26,7 @@ from riskbook.workbook.context import Context
 from riskbook.workbook.progress import Progress
 from riskbook.workbook.project import Notebook
 from riskbook.workbook.record import Record
-from riskbook.workbook.results import Run
+from riskbook.workbook.results import Run, latest_run
 from riskbook.workbook.verdicts import Cell, Key
 
 T = TypeVar("T")
@@ -87,8 +87,12 @@ class Book:
 
     @property
     def run(self) -> Run:
-        """The saved results of the notebooks that have finished, for a report to draw on."""
-        return Run(self._context.run)
+        """The saved results of the notebooks that have finished, for a report to draw on.
+
+        In JupyterLab, which makes no scorecard, they are those of the latest `riskbook run`.
+        """
+        context = self._context
+        return Run(context.run if context.runner else latest_run(context.root))
 
     def has(self, data_set: str) -> bool:
         """Whether a data set of the catalogue is there."""

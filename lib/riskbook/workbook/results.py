@@ -34,6 +34,16 @@ def read_records(folder: Path) -> dict[str, Record]:
     return {name: records[name] for name in sorted(records, key=reading_order)}
 
 
+def latest_run(root: Path) -> Path:
+    """The run folder under outputs/ in which a paper's notebook last finished."""
+    papers = [path.parent.name for path in root.glob("notebooks/*/published.csv")]
+    records = (path for paper in papers for path in root.glob(f"outputs/*/{paper}/*{SUFFIX}"))
+    finished = [path for path in records if (path.parents[1] / "manifest.json").is_file()]
+    if not finished:
+        raise InputError(f"{root / 'outputs'} has no run of a paper. Make one with `riskbook run`.")
+    return max(finished, key=lambda path: path.stat().st_mtime_ns).parents[1]
+
+
 class Run:
     """The results in a run folder. In a notebook, `book.run` is the current one."""
 

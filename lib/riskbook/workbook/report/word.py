@@ -35,10 +35,7 @@ CALLOUT = (
     '<w:shd w:val="clear" w:fill="EDF5FA"/><w:spacing w:before="160" w:after="160"/>'
     '<w:ind w:left="160"/>'
 )
-TABLE_RULES = (
-    f"<w:tblBorders><w:top {RULE}/><w:bottom {RULE}/>"
-    f"<w:insideH {RULE.replace('000000', 'FFFFFF')}/></w:tblBorders>"
-)
+TABLE_RULES = f"<w:tblBorders><w:top {RULE}/><w:bottom {RULE}/></w:tblBorders>"
 OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 # What turns pandoc's own reference document into ours: A4, page numbers, and smaller type.
 CHANGES = {
