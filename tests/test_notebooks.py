@@ -41,6 +41,7 @@ def test_the_whole_workbook_runs_on_the_sample(tmp_path):
     assert run.claims.groupby("paper").size().between(3, 6).to_dict() == dict.fromkeys(PAPERS, True)
     real = cells.query(
         "paper == 'patton_ziegel_chen' and exhibit == 'table_5' and column == 'SP500'"
-    )
+    ).dropna(subset="ours")
+    assert len(real) == 10  # the profile leaves out one level
     pd.testing.assert_series_equal(real["ours"], real["published"], atol=0.0011, check_names=False)
     assert (cells.query("verdict == 'differs'")["note"] != "").all()
