@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import miniature
+import riskbook as rb
 from riskbook.workbook import Run, profiles, project
 from riskbook.workbook.papers import PAPERS
 
@@ -45,3 +47,21 @@ def test_the_whole_workbook_runs_on_the_sample(tmp_path):
     assert len(real) == 10  # the profile leaves out one level
     pd.testing.assert_series_equal(real["ours"], real["published"], atol=0.0011, check_names=False)
     assert (cells.query("verdict == 'differs'")["note"] != "").all()
+
+
+@pytest.mark.parametrize(("paper", "market"), [("hambuckers", "index"), ("banulescu", "system")])
+def test_a_weekly_series_is_paired_with_the_markets_weekly_returns(
+    paper, market, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("RISKBOOK_ROOT", str(tmp_path))
+    prices = rb.data.load("sp500", "prices").iloc[::5]
+    prices.to_csv("weekly.csv")
+    (notebook,) = project.notebooks(ROOT, [f"{paper}/empirical"])
+    code = (cell["source"] for cell in notebook.cells if cell["cell_type"] == "code")
+    namespace = {}
+    while market not in namespace:
+        exec(next(code), namespace)
+        namespace["file"] = "weekly.csv"
+    expected = 100 * np.log(prices["SP500"]).diff()
+    np.testing.assert_allclose(namespace[market].iloc[1:], expected.iloc[2:], atol=1e-9)

@@ -338,7 +338,7 @@ def test_failed_render_keeps_the_earlier_report(root, monkeypatch):
         (["hogga"], "Did you mean hoga?"),
         (["banulescu"], "Run `riskbook run banulescu` first"),
         (["--out", "nowhere"], "There is no run in"),
-        (["--format", "pdf"], 'pip install ".[print]"'),
+        (["--format", "pdf"], "pip install pypandoc-binary typst"),
     ],
 )
 def test_mistakes_are_named(root, capsys, monkeypatch, arguments, message):

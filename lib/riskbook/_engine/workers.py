@@ -118,7 +118,7 @@ def connect(scheduler: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise RiskbookError(
-            'A cluster needs the extra "cluster". In the project folder: pip install ".[cluster]"'
+            "A cluster needs the extra `cluster`: pip install dask distributed"
         ) from None
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Callable
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterMathtext
 
 from riskbook._atomic import write_atomically
 from riskbook.workbook import text
@@ -43,8 +45,26 @@ def use_style() -> None:
     plt.style.use(STYLE)
 
 
+def _spell_out_log_ticks(figure: Figure) -> None:
+    """A log axis labels itself in maths, which this style would print as raw TeX."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter("{x:g}")
+        if isinstance(minor := axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(_plain_where_labelled(minor))
+
+
+def _plain_where_labelled(formatter: LogFormatterMathtext) -> Callable[[float, float], str]:
+    def spell(x: float, position: float) -> str:
+        formatter.set_locs()  # decides which minor ticks have room for a label
+        return f"{x:g}" if formatter(x) else ""
+
+    return spell
+
+
 def save(figure: Figure, data: pd.DataFrame, stem: Path) -> bytes:
     """Write the PNG, the PDF and the plotted data, and return the PNG."""
+    _spell_out_log_ticks(figure)
     pictures = {}
     for suffix, stamp in (("png", None), ("pdf", {"CreationDate": None})):
         buffer = io.BytesIO()

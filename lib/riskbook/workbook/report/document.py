@@ -42,8 +42,7 @@ class Document(Writer):
     def __init__(self, report: b.Report, code: bool) -> None:
         if not all(map(importlib.util.find_spec, self.packages)):
             raise RiskbookError(
-                "PDF and Word reports need the `print` extra. In the project's folder, run: "
-                'pip install ".[print]"'
+                "PDF and Word reports need the extra `print`: pip install pypandoc-binary typst"
             )
         super().__init__(report, code)
         self.title = plain(report.pages[0].title)
