@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from arch import arch_model
+from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 import riskbook as rb
@@ -91,6 +92,7 @@ def workers(_: argparse.Namespace) -> Iterator[Figure]:
         return rb.Garch().fit(rb.Garch().simulate(PROCESS, 5000, rng)["returns"]).params
 
     def wall_time(jobs: int, count: int = 40_000) -> float:
+        get_reusable_executor().shutdown(wait=True)  # or a later turn would skip the start-up
         with tempfile.TemporaryDirectory() as folder:
             started = time.perf_counter()
             montecarlo.simulate(
@@ -99,12 +101,13 @@ def workers(_: argparse.Namespace) -> Iterator[Figure]:
             return time.perf_counter() - started
 
     wall_time(1, 10)
-    yield Figure("Two workers against one, start-up included", wall_time(1), wall_time(2), 1.7)
+    turns = [(wall_time(1), wall_time(2)) for _ in range(3)]  # in turns, as a machine's pace drifts
+    yield Figure("Two workers against one, start-up included", *np.median(turns, axis=0), 1.7)
 
 
 def scaling(_: argparse.Namespace) -> Iterator[Figure]:
     usual, long = simulated(2500), simulated(25_000)
-    pairs = [pd.concat([y, y + simulated(len(y), 1)], axis=1, keys="ab") for y in (usual, long)]
+    pairs = [pd.concat([y, y + simulated(len(y), 1)], axis=1, keys=[0, 1]) for y in (usual, long)]
     tasks: dict[str, tuple[Callable[..., object], list]] = {
         "Garch": (rb.Garch().fit, [usual, long]),
         "GasOneFactor": (rb.GasOneFactor().fit, [usual, long]),
