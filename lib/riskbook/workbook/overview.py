@@ -108,6 +108,7 @@ def _bars(axes: Axes, cells: pd.DataFrame, names: Mapping[str, str]) -> None:
         agreeing, compared = (own["verdict"].isin(group).sum() for group in (AGREEING, COMPARED))
         if compared:
             axes.text(1, 0.28 - row, f"{agreeing:,} of {compared:,}", fontsize=8, ha="right")
-            axes.text(1.02, -row, f"{agreeing / compared:.0%}", va="center", fontweight="bold")
+            percent = 100 * agreeing // compared  # rounded down, so that 100% means all
+            axes.text(1.02, -row, f"{percent:.0f}%", va="center", fontweight="bold")
     axes.set(xlim=(0, 1.2), ylim=(0.7 - max(len(names), 5), 0.6))
     axes.set_axis_off()
