@@ -10,7 +10,7 @@ from numba import njit
 from numpy.typing import ArrayLike
 from scipy import special
 
-from riskbook._inputs import Array, Rng, check_between, check_count
+from riskbook._inputs import REAL, Array, Rng, as_generator, check_between, check_count
 from riskbook.errors import InputError
 
 NODES, WEIGHTS = special.roots_sh_legendre(12)
@@ -102,7 +102,8 @@ def _band_quantiles(level: float, low: float, high: float, rho: Array) -> Array:
 
 def edges(band: tuple[float, float]) -> tuple[float, float]:
     """The normal quantiles at a pair of levels."""
-    if not isinstance(band, tuple | list) or len(band) != 2 or not 0 <= band[0] < band[1] <= 1:
+    pair = isinstance(band, tuple | list) and len(band) == 2
+    if not (pair and all(isinstance(x, REAL) for x in band) and 0 <= band[0] < band[1] <= 1):
         raise InputError(f"band must be two increasing levels within [0, 1], not {band!r}.")
     low, high = special.ndtri(band).tolist()
     return max(low, -FAR), min(high, FAR)
@@ -140,7 +141,7 @@ class BivariateNormal:
     def draw(self, size: int, rng: Rng) -> Array:
         """Independent pairs, of shape (size, 2)."""
         check_count("size", size)
-        pairs = np.random.default_rng(rng).standard_normal((size, 2))
+        pairs = as_generator(rng).standard_normal((size, 2))
         pairs[:, 0] *= math.sqrt(1 - self.correlation**2)
         pairs[:, 0] += self.correlation * pairs[:, 1]
         return pairs

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from riskbook._bivariate_normal import BivariateNormal, edges
-from riskbook._inputs import Array, Rng, check_between
+from riskbook._inputs import Array, Rng, as_generator, check_between
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,6 @@ class BivariateStudent:
 
     def draw(self, size: int, rng: Rng) -> Array:
         """Independent pairs, of shape (size, 2)."""
-        rng = np.random.default_rng(rng)
+        rng = as_generator(rng)
         pairs = BivariateNormal(self.correlation).draw(size, rng)
         return pairs * np.sqrt((self.dof - 2) / rng.chisquare(self.dof, (size, 1)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -21,6 +22,8 @@ Rng = np.random.Generator | int | None
 # The plain types come first, as asking an abstract one is ten times slower.
 REAL, WHOLE = (float, int, Real), (int, Integral)
 LABELLED = (pd.Series, pd.DataFrame)
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+LONGEST_RISE = 100  # days: returns are never all positive for so long
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +37,35 @@ class Sample:
     def __len__(self) -> int:
         return len(self.values)
 
+    def column(self, i: int) -> Array:
+        """A view of one series."""
+        return self.values if self.values.ndim == 1 else self.values[:, i]
+
+    @property
+    def size(self) -> float:
+        """The mean absolute value of the first series."""
+        return float(np.abs(self.column(0)).sum()) / len(self)
+
     @property
     def index(self) -> pd.Index:
         """The caller's index, or positions for an array."""
         return pd.RangeIndex(len(self)) if self.dates is None else self.dates
+
+
+def as_floats(data: Data, what: str) -> Array:
+    """A copy of `data` in any shape, with NaN for what is missing or masked."""
+    try:
+        raw = data.to_numpy() if isinstance(data, LABELLED) else np.asarray(data)
+        if raw.dtype.kind in "mMc":  # NumPy would cast these without complaint
+            raise TypeError(f"they are of type {raw.dtype}.")
+        if raw.dtype.kind == "O" and isinstance(data, LABELLED):
+            raw = np.where(pd.isna(raw), np.nan, raw)
+        values = np.array(raw, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {what} must be numbers: {error}") from None
+    if isinstance(data, np.ma.MaskedArray):
+        values[np.ma.getmaskarray(data)] = np.nan
+    return values
 
 
 def as_sample(
@@ -50,12 +78,8 @@ def as_sample(
 ) -> Sample:
     """Check `data` and copy it. `columns=None` takes any number of series, as a matrix."""
     labelled = isinstance(data, LABELLED)
-    try:
-        raw = data.to_numpy(dtype=np.float64, na_value=np.nan) if labelled else data
-        values = np.array(raw, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The {what} must be numbers: {error}") from None
-    if values.ndim not in (1, 2):
+    values = as_floats(data, what)
+    if values.ndim not in (1, 2) or 0 in values.shape[1:]:
         raise InputError(f"The {what} must be a series or a table, not shape {values.shape}.")
     width = 1 if values.ndim == 1 else values.shape[1]
     if columns not in (None, width):
@@ -79,6 +103,28 @@ def as_sample(
     return sample
 
 
+def as_returns(data: Data, *, minimum: int, columns: int | None = 1) -> Sample:
+    """A sample to fit a model to, in which every series is one of returns."""
+    sample = as_sample(data, columns=columns, minimum=minimum, varying=True)
+    check_not_prices(sample, len(sample.names))
+    return sample
+
+
+def check_not_prices(sample: Sample, series: int = 1) -> None:
+    """Require a day without a gain in each of the first `series` columns of a long sample."""
+    if len(sample) < LONGEST_RISE:
+        return
+    for i, name in enumerate(sample.names[:series]):
+        column = sample.column(i)
+        # Three days usually settle it, and this runs in Monte Carlo loops.
+        if column[0] > 0 and column[1] > 0 and column[2] > 0 and column.min() > 0:
+            which = "" if len(sample.names) == 1 else f" of {name}"
+            raise InputError(
+                f"All {len(sample)} values{which} are positive. Pass returns, not prices: "
+                "100 * np.log(prices).diff().dropna()."
+            )
+
+
 def _check_finite(sample: Sample, what: str) -> None:
     if np.isfinite(sample.values).all():
         return
@@ -91,12 +137,33 @@ def _check_finite(sample: Sample, what: str) -> None:
 
 def _check_order(sample: Sample, what: str) -> None:
     dates = sample.dates
-    if dates is None or not isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+    if dates is None or not is_dated(dates):
         return
     if not dates.is_monotonic_increasing:
         raise InputError(f"The {what} are not in date order. Sort them with .sort_index().")
     if not dates.is_unique:
         raise InputError(f"The {what} have two rows for {day(dates[dates.duplicated()][0])}.")
+
+
+def is_dated(index: pd.Index | None) -> bool:
+    """Whether the labels are times: timestamps, periods, date objects, or text like 2020-01-31."""
+    if index is None or index.dtype.kind not in "MO":
+        return False
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return True
+    return len(index) > 0 and ISO_DATE.match(str(index[0])) is not None
+
+
+def check_same_kind(what: str, first: pd.Index, second: pd.Index) -> None:
+    """Require dates that can be compared, which those with and without a time zone cannot."""
+    if len(first) and len(second) and is_dated(first) and is_dated(second):
+        try:
+            _ = first[0] < second[0]
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The {what} have different kinds of date: {first[0]!r} and {second[0]!r}. "
+                "Convert one index to the other's kind and time zone."
+            ) from None
 
 
 def day(label: Hashable) -> str:
@@ -111,6 +178,7 @@ def aligned(*, minimum: int = 1, **series: Data) -> list[Sample]:
     for name, other in others:
         if first.dates is not None and other.dates is not None:
             if not first.dates.equals(other.dates):
+                check_same_kind(f"{first_name} and the {name}", first.dates, other.dates)
                 odd = first.dates.symmetric_difference(other.dates)
                 where = f", first at {day(odd[0])}" if len(odd) else ""
                 raise InputError(
@@ -121,13 +189,39 @@ def aligned(*, minimum: int = 1, **series: Data) -> list[Sample]:
             raise InputError(
                 f"The {first_name} have {len(first)} observations and the {name} {len(other)}."
             )
+    if first.dates is None:
+        dates = next((sample.dates for sample in samples if sample.dates is not None), None)
+        samples[0] = Sample(first.values, dates, first.names)
     return samples
+
+
+def as_generator(rng: Rng) -> np.random.Generator:
+    """The generator itself, or a new one from a seed."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a NumPy generator or a whole number of at least 0, not {rng!r}."
+        ) from None
 
 
 def check_between(name: str, value: float, low: float = 0.0, high: float = 1.0) -> None:
     """Require low < value < high. The defaults suit a probability level."""
     if isinstance(value, bool) or not isinstance(value, REAL) or not low < float(value) < high:
         raise InputError(f"{name} must be a number in ({low:g}, {high:g}), not {value!r}.")
+
+
+def check_alpha(alpha: float) -> None:
+    """Require a tail level, which is often confused with the confidence level."""
+    try:
+        check_between("alpha", alpha, 0, 0.5)
+    except InputError as error:
+        raise InputError(f"{error} It is the tail's probability: 0.01 for a 99% VaR.") from None
+
+
+def check_flag(name: str, value: bool) -> None:
+    """Require True or False, since the text "no" would count as true."""
+    check_choice(name, value, (False, True))
 
 
 def check_count(name: str, value: int, minimum: int = 1) -> None:

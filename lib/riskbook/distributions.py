@@ -12,10 +12,10 @@ from scipy import optimize, special
 
 from riskbook._bivariate_normal import BivariateNormal
 from riskbook._bivariate_student import BivariateStudent
-from riskbook._inputs import Array, Data, Rng, as_sample, check_between
+from riskbook._inputs import Array, Data, Rng, as_generator, as_sample, check_between, check_count
 from riskbook._moving_skew_t import MovingSkewT
 from riskbook._weighted_chi_square import WeightedChiSquare
-from riskbook.errors import FitError
+from riskbook.errors import FitError, InputError
 
 __all__ = [
     "BivariateNormal",
@@ -64,7 +64,8 @@ class Normal(Law):
         return -math.exp(-0.5 * self.quantile(alpha) ** 2) / (alpha * math.sqrt(2 * math.pi))
 
     def draw(self, size: int, rng: Rng) -> Array:
-        return np.random.default_rng(rng).standard_normal(size)
+        check_count("size", size, 0)
+        return as_generator(rng).standard_normal(size)
 
 
 @dataclass(frozen=True)
@@ -79,13 +80,19 @@ class SkewT(Law):
     skew: float = 0.0
 
     def __post_init__(self) -> None:
-        check_between("dof", self.dof, 2, math.inf)
+        check_between("dof", self.dof, 2, 1e9)  # beyond it, rounding spoils the constant c
         check_between("skew", self.skew, -1, 1)
 
     @classmethod
     def fit(cls, residuals: Data) -> SkewT:
         """Maximum likelihood on standardised residuals, with ν in [2.05, 500]."""
         x = as_sample(residuals, minimum=20, varying=True, what="residuals").values
+        size = math.sqrt(x @ x / len(x))
+        if not 0.1 < size < 10:
+            raise InputError(
+                f"The law has variance 1, but the residuals' root mean square is {size:.3g}. "
+                "Divide them by their volatility."
+            )
         simplex = [[1 / 8, 0.0], [1 / 5, 0.0], [1 / 8, -0.1]]
         found = optimize.minimize(
             lambda point: -cls(1 / point[0], point[1]).logpdf(x).mean(),
@@ -136,7 +143,8 @@ class SkewT(Law):
         return float((partial_mean / alpha - a) / b)
 
     def draw(self, size: int, rng: Rng) -> Array:
-        return _draw_skew_t(self.dof, self.skew, size, np.random.default_rng(rng))
+        check_count("size", size, 0)
+        return _draw_skew_t(self.dof, self.skew, size, as_generator(rng))
 
 
 def _hansen_constants(dof: Array | float, skew: Array | float) -> tuple[Array, Array, Array]:
@@ -166,7 +174,8 @@ class Empirical(Law):
         object.__setattr__(self, "values", np.sort(as_sample(self.values, what="values").values))
 
     def cdf(self, x: ArrayLike) -> Array:
-        return np.searchsorted(self.values, np.asarray(x), side="right") / len(self.values)
+        shares = np.searchsorted(self.values, np.asarray(x), side="right") / len(self.values)
+        return np.where(np.isnan(x), np.nan, shares)[()]
 
     def quantile(self, alpha: float) -> float:
         check_between("alpha", alpha)
@@ -176,7 +185,15 @@ class Empirical(Law):
         return float(self.values[: self.values.searchsorted(self.quantile(alpha), "right")].mean())
 
     def draw(self, size: int, rng: Rng) -> Array:
-        return np.random.default_rng(rng).choice(self.values, size)
+        check_count("size", size, 0)
+        return as_generator(rng).choice(self.values, size)
+
+
+def as_law(law: Law | None) -> Law:
+    """`law`, or by default the normal."""
+    if not isinstance(law, Law | None):
+        raise InputError(f"law must be a law such as rb.distributions.SkewT(5), not {law!r}.")
+    return law or Normal()
 
 
 def quantile_position(n: int, alpha: float) -> int:

@@ -114,11 +114,11 @@ def test_allowing_for_estimation_risk_restores_the_size():
 
 def test_a_window_with_no_violations_says_so(case):
     returns, _, forecast = case
-    results = bt.mes_tests(np.abs(returns), forecast)
+    results = bt.mes_tests(np.maximum(returns, 0), forecast)
     assert results["UC"].statistic == pytest.approx(-0.025 * np.sqrt(500 / VARIANCE))
     assert not results["IND"].computed and not results["IND robust"].computed
     assert all("no violations" in result.note for result in results.values())
-    assert bt.delta_covar_tests(np.abs(returns), forecast)["UC robust"].computed
+    assert bt.delta_covar_tests(np.maximum(returns, 0), forecast)["UC robust"].computed
     assert "no violations" in bt.cumulative_coverage(np.zeros(50), 0.05, lags=1).note
 
 

@@ -60,6 +60,11 @@ def test_a_forecast_uses_only_earlier_days(model, train, later):
         (lambda y: 0 * y + 1, "constant"),
         (lambda y: y.iloc[::-1], "date order"),
         (lambda y: y.astype(str) + "%", "must be numbers"),
+        (lambda y: y.index.to_series(), "must be numbers"),
+        (lambda y: np.ma.masked_greater(y.to_numpy(), 3), "NaN"),
+        (lambda y: 100 * np.exp(y.cumsum() / 100), "not prices"),
+        (lambda y: y.set_axis(y.index.date).iloc[::-1], "date order"),
+        (lambda y: y.set_axis(y.index.astype(str)).iloc[::-1], "date order"),
     ],
 )
 def test_unusable_returns_are_refused_with_the_cause(model, train, spoil, cause):

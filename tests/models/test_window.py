@@ -17,6 +17,6 @@ def test_each_day_is_the_tail_of_the_days_before(sp500, window, alpha):
 
 
 def test_one_window_is_enough_for_a_forecast():
-    fit = rb.RollingWindow(window=4, alpha=0.5).fit([-3.0, 2.0, -1.0, 1.0])
+    fit = rb.RollingWindow(window=4, alpha=0.4).fit([-3.0, 2.0, -1.0, 1.0])
     assert fit.forecast().loc["next"].tolist() == [-1.0, -2.0]
     assert "4 observations" in repr(fit.summary())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Data, Rng, as_sample, check_count
+from riskbook._inputs import Data, Rng, as_generator, as_sample, check_count
 
 FEWEST_DAYS = 20
 
@@ -32,7 +32,7 @@ def model_confidence_set(losses: Data, *, rng: Rng = 0, draws: int = 1000) -> pd
         leaders += [] if twins else [j]
     p_values = np.ones(len(means))
     if len(leaders) > 1:
-        found = MCS(values[:, leaders], 0.05, reps=draws, seed=np.random.default_rng(rng))
+        found = MCS(values[:, leaders], 0.05, reps=draws, seed=as_generator(rng))
         found.compute()
         p_values[leaders] = found.pvalues["Pvalue"].sort_index()
     p_values = np.where(means > means[leader_of] + 1e-12, 0.0, p_values[leader_of])

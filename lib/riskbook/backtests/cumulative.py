@@ -14,7 +14,16 @@ import numpy as np
 import pandas as pd
 from numba import njit
 
-from riskbook._inputs import Array, Data, Rng, Sample, as_sample, check_between, check_count
+from riskbook._inputs import (
+    Array,
+    Data,
+    Rng,
+    Sample,
+    as_generator,
+    as_sample,
+    check_between,
+    check_count,
+)
 from riskbook.backtests._hac import long_run_variance
 from riskbook.backtests._simulated import simulated_p_value
 from riskbook.backtests.result import Result, chi_square, not_computed, two_sided_normal
@@ -47,6 +56,9 @@ def cumulative_coverage(violations: Data, alpha: float, *, lags: int | None = No
     if lags is None:
         return coverage(test, values, alpha, null_variance(alpha))
     check_count("lags", lags, 0)
+    # With as many lags as days, the estimated variance tends to zero whatever the data.
+    if len(values) <= 2 * lags:
+        return not_computed(test, RIGHT_MEAN, f"{len(values)} days are too few for {lags} lags.")
     if np.ptp(values) == 0:
         why = "The violations do not vary." if values.any() else NO_VIOLATIONS
         return not_computed(test, RIGHT_MEAN, f"{why} Their variance cannot be estimated.")
@@ -67,7 +79,7 @@ def cumulative_independence(
     result = box_pierce("cumulative_independence", values, alpha, lags)
     if draws is None or not result.computed:
         return result
-    generator = np.random.default_rng(rng)
+    generator = as_generator(rng)
 
     def simulate(count: int) -> Array:
         paths = np.maximum(1 - generator.random((count, len(values))) / alpha, 0.0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from riskbook._inputs import Array, Data, Rng, as_sample
+from riskbook._inputs import Array, Data, Rng, as_generator, as_sample
 from riskbook.backtests._simulated import simulated_p_value
 from riskbook.backtests.coverage import _zeros_and_ones
 from riskbook.backtests.result import Result, not_computed
@@ -27,7 +27,7 @@ def duration(hits: Data, *, rng: Rng = 0, draws: int = 999) -> Result:
     if not FEWEST_HITS <= len(days) < n:
         why = f"It needs {FEWEST_HITS} hits and a quiet day; {len(days)} of {n} days are hits."
         return not_computed("duration", null, why)
-    generator = np.random.default_rng(rng)
+    generator = as_generator(rng)
 
     def simulate(count: int) -> Array:
         placed = [generator.choice(n, len(days), replace=False) for _ in range(count)]

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from riskbook._inputs import Array, Data, Rng, aligned, check_between
+from riskbook._inputs import Array, Data, Rng, aligned, as_generator, check_between
 from riskbook.backtests._simulated import simulated_p_value
 from riskbook.backtests.result import Result, not_computed
 from riskbook.backtests.scoring import check_shortfall
@@ -28,7 +28,7 @@ def mcneil_frey(returns: Data, var: Data, es: Data, *, rng: Rng = 0, draws: int 
     if k < FEWEST_HITS or np.ptp(residuals) < 1e-12:
         why = f"It needs {FEWEST_HITS} hits of different sizes, and the number of hits is {k}."
         return not_computed("mcneil_frey", null, why)
-    generator, centred = np.random.default_rng(rng), residuals - residuals.mean()
+    generator, centred = as_generator(rng), residuals - residuals.mean()
 
     def t_ratios(samples: Array) -> Array:
         spread = np.maximum(samples.std(axis=-1, ddof=1), 1e-100)
@@ -53,7 +53,7 @@ def acerbi_szekely(
     """
     check_between("alpha", alpha)
     y, v, e = _checked(returns, var, es)
-    n, generator = len(y), np.random.default_rng(rng)
+    n, generator = len(y), as_generator(rng)
 
     def simulate(count: int) -> Array:
         draw = np.repeat(np.arange(count), generator.binomial(n, alpha, count))

@@ -16,10 +16,11 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy import special
 
-from riskbook._inputs import Array, Data, as_sample, check_between, check_count
+from riskbook._inputs import Array, Data, as_floats, as_sample, check_between, check_count
 from riskbook.backtests.result import Result, chi_square
 from riskbook.distributions import WeightedChiSquare
 from riskbook.errors import InputError
+from riskbook.models.arma import ArmaGarchFit
 from riskbook.models.volatility import VolatilityFit
 
 Integers = NDArray[np.int64]
@@ -192,6 +193,8 @@ def _floor(value: float) -> int:
 def _residuals(source: Data) -> Array:
     if isinstance(source, VolatilityFit):
         return source._residuals[source.model._burn :]
+    if isinstance(source, ArmaGarchFit):
+        return source.residuals.to_numpy()
     values = getattr(source, "std_resid", source)
     if values is not source:
         values = pd.Series(values)
@@ -206,7 +209,10 @@ def _weights_at(z: Array, weight: Weight) -> Array:
         return np.ones_like(z)
     if not callable(weight):
         raise InputError(f"weight must be a function, such as lambda z: z * (1 - z), not {weight}.")
-    values = np.broadcast_to(np.asarray(weight(z), dtype=float), z.shape)
+    values = as_floats(weight(z), "weights")
+    if values.shape not in ((), z.shape):
+        raise InputError("weight must give one number for each element of its argument.")
+    values = np.broadcast_to(values, z.shape)
     if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
         raise InputError("weight must be finite, not negative, and somewhere positive.")
     return values

@@ -14,11 +14,21 @@ import pandas as pd
 from scipy import optimize, special
 
 from riskbook._bivariate_normal import edges
-from riskbook._inputs import Array, Data, as_sample, check_between, check_count
+from riskbook._inputs import (
+    Array,
+    Data,
+    as_floats,
+    as_sample,
+    check_between,
+    check_count,
+    check_not_prices,
+    is_dated,
+)
 from riskbook.backtests import _joint, cumulative
 from riskbook.backtests.result import Result, chi_square, not_computed, two_sided_normal
 from riskbook.errors import InputError
-from riskbook.measures.long_run import LongRun
+from riskbook.measures.long_run import LongRun, check_dcc
+from riskbook.models.base import in_order
 from riskbook.models.bivariate import MEDIAN_STATE, JointForecast
 from riskbook.models.dcc import DccFit
 
@@ -37,9 +47,10 @@ class _Window:
     def __init__(self, returns: Data, forecast: JointForecast, bandwidth: float | None = None):
         if not isinstance(forecast, JointForecast):
             raise InputError("The forecast must be a JointForecast: use fit.predict(returns).")
-        sample = as_sample(returns, columns=2)
+        sample = as_sample(in_order(returns, forecast._series), columns=2)
+        check_not_prices(sample, 2)
         self.n = n = len(sample)
-        dated = isinstance(sample.dates, pd.DatetimeIndex) and forecast.index.dtype.kind == "M"
+        dated = is_dated(sample.dates) and is_dated(forecast.index)
         if n != len(forecast.index) or (dated and not sample.index.equals(forecast.index)):
             raise InputError("The returns and the forecast are on different days.")
         self.days = days = np.empty((5, n))
@@ -198,6 +209,9 @@ def long_run_violations(
     `returns` follow the fit's sample. A block starts every `step` days, by default when the last
     one ends. When blocks overlap, test with `cumulative_coverage(..., lags=...)` (Section 5.3).
     """
+    check_dcc(fit)
+    if not isinstance(scenarios, LongRun):
+        raise InputError(f"scenarios must be a LongRun, not {type(scenarios).__name__}.")
     horizon = scenarios.horizon
     step = horizon if step is None else step
     check_count("step", step)
@@ -221,7 +235,9 @@ def bonferroni(
     Rejecting where these are below a level holds the chance of any false rejection to that level.
     A NaN is a test that was not run: it stays NaN and does not count.
     """
-    table = p_values if isinstance(p_values, pd.DataFrame) else pd.Series(p_values, dtype=float)
+    table = p_values if isinstance(p_values, pd.DataFrame) else pd.Series(p_values)
+    as_floats(table, "p-values")  # refuses anything else, such as whole results
+    table = table.astype(float)
     if ((table < 0) | (table > 1)).to_numpy().any():
         raise InputError("p-values must lie in [0, 1].")
     tests = table.notna().to_numpy().sum(axis=-1, keepdims=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from scipy import special
 
 from riskbook._inputs import Data, aligned, check_between
@@ -26,6 +27,8 @@ def systemicity(residuals: Data, given: Data, alpha: float, alpha_given: float) 
     check_between("alpha_given", alpha_given)
     samples = aligned(**{"residuals": residuals, "conditioning residuals": given})
     own, other = (sample.values for sample in samples)
+    if not (np.ptp(own) and np.ptp(other)):
+        return not_computed("systemicity", NULL, "A series of residuals is constant.")
     distress = CoQuantile(own, other, alpha, 0.0, alpha_given)
     try:
         co_quantile = distress.value
@@ -44,4 +47,4 @@ def systemicity(residuals: Data, given: Data, alpha: float, alpha_given: float) 
         + alpha * (1 - alpha * alpha_given) / alpha_given
     )
     statistic = (co_quantile - quantile) * conditional * math.sqrt(len(own) / variance)
-    return Result("systemicity", statistic, float(special.ndtr(statistic)), NULL)
+    return Result("systemicity", float(statistic), float(special.ndtr(statistic)), NULL)

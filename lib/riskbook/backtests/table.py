@@ -10,7 +10,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Data, Rng, as_sample, check_between, day
+from riskbook._inputs import (
+    REAL,
+    Data,
+    Rng,
+    as_sample,
+    check_alpha,
+    check_not_prices,
+    check_same_kind,
+    day,
+)
 from riskbook.backtests import cumulative, shortfall
 from riskbook.backtests.calibration import des_regression
 from riskbook.backtests.comparison import diebold_mariano
@@ -78,14 +87,6 @@ def backtest(returns: Data, forecast: Data, *, alpha: float, rng: Rng = 0) -> pd
     return table if models else table.droplevel("model")
 
 
-def check_alpha(alpha: float) -> None:
-    """Require a tail level, which is often confused with the confidence level."""
-    try:
-        check_between("alpha", alpha, 0, 0.5)
-    except InputError as error:
-        raise InputError(f"{error} It is the tail's probability: 0.01 for a 99% VaR.") from None
-
-
 def _models(forecast: Data) -> dict[Hashable, Data]:
     """The forecasts by model, or nothing if they are those of one unnamed model."""
     if isinstance(forecast, pd.DataFrame) and forecast.columns.nlevels == 2:
@@ -99,6 +100,8 @@ def _models(forecast: Data) -> dict[Hashable, Data]:
         return {}
     if names & {"es", "pit"}:
         raise InputError("The forecasts have ES or PIT but no column VaR, which the tests need.")
+    if {"mes", "covar"} <= names:
+        raise InputError("MES and CoVaR are not VaR. Use rb.backtests.mes_tests on fit.predict().")
     return dict(forecast.items())
 
 
@@ -110,8 +113,8 @@ def _shared_days(returns: Data, forecast: Data) -> tuple[pd.DataFrame, str]:
         if "VaR" not in named:
             raise InputError("The forecasts have no column VaR.")
         given |= {name: own for name, own in named.items() if name}
-    if np.ndim(forecast) == 0 and isinstance(forecast, int | float):
-        given["VaR"] = np.full(len(returns), forecast)
+    if isinstance(forecast, REAL):
+        given["VaR"] = np.full(np.size(returns), forecast)
     labelled = [own for own in given.values() if isinstance(own, pd.Series | pd.DataFrame)]
     series = {}
     for name, own in given.items():
@@ -122,10 +125,13 @@ def _shared_days(returns: Data, forecast: Data) -> tuple[pd.DataFrame, str]:
             raise InputError(f"Without dates, {len(own)} {name} cannot be matched to {len(like)}.")
         one = pd.Series(np.ravel(own), like.index if labelled else None).dropna()
         sample = as_sample(one, minimum=0, what=name)
+        if name == "returns":
+            check_not_prices(sample)
         if not sample.index.is_unique:
             raise InputError(f"The {name} have the same label on several rows.")
         series[name] = pd.Series(sample.values, sample.index)
     y, var = series["returns"], series["VaR"]
+    check_same_kind("returns and the forecasts", y.index, var.index)
     shared = y.index[y.index.isin(var.index)]
     if shared.empty:
         spans = [f"{day(s.index[0])} to {day(s.index[-1])}" if len(s) else "none" for s in (y, var)]

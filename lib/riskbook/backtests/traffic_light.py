@@ -21,7 +21,7 @@ def traffic_light(hits: Data, alpha: float) -> Result:
     """
     check_between("alpha", alpha)
     values = _zeros_and_ones(as_sample(hits, what="hits"))
-    n, count = len(values), int(values.sum())
+    n, count, alpha = len(values), int(values.sum()), float(alpha)
     note = f"{_zone(count, n, alpha).capitalize()} zone"
     if n > BASEL_DAYS:
         recent = _zone(int(values[-BASEL_DAYS:].sum()), BASEL_DAYS, alpha)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import pandas as pd
 
-from riskbook._inputs import Data, check_between
+from riskbook._inputs import LABELLED, Data, as_floats, check_between, check_flag
 from riskbook.errors import InputError
 
 
@@ -24,7 +25,7 @@ def srisk(
     `percent` is false. Brownlees and Engle (2017), "SRISK: A Conditional Capital Shortfall Measure
     of Systemic Risk", equation (1).
     """
-    change = _checked_return(mes, equity, liabilities, capital_ratio, percent)
+    change, equity, liabilities = _checked(mes, equity, liabilities, capital_ratio, percent)
     return capital_ratio * liabilities - (1 - capital_ratio) * equity * (1 + change)
 
 
@@ -44,17 +45,34 @@ def ses(
     Pedersen, Philippon and Richardson (2017), "Measuring Systemic Risk".
     """
     check_between("slope", slope, 0, math.inf)
-    change = _checked_return(mes, equity, liabilities, capital_ratio, percent)
+    check_between("intercept", intercept, -math.inf, math.inf)
+    change, equity, liabilities = _checked(mes, equity, liabilities, capital_ratio, percent)
     return capital_ratio * (liabilities + equity) - equity * (1 + slope * change - intercept)
 
 
-def _checked_return(
+def _checked(
     mes: Data, equity: Data, liabilities: Data, capital_ratio: float, percent: bool
-) -> Data:
+) -> tuple[Data, Data, Data]:
+    """MES as a decimal, the equity and the liabilities, ready for arithmetic."""
     check_between("capital_ratio", capital_ratio)
-    for name, amount in (("equity", equity), ("liabilities", liabilities)):
-        if (np.asarray(amount) < 0).any():
+    check_flag("percent", percent)
+    given = {"MES": mes, "equity": equity, "liabilities": liabilities}
+    arrays = {name: as_floats(own, f"values of {name}") for name, own in given.items()}
+    for name in ("equity", "liabilities"):
+        if (arrays[name] < 0).any():
             raise InputError(f"The {name} must not be negative.")
-    if not percent and (np.asarray(mes) < -1).any():
+    if not percent and (arrays["MES"] < -1).any():
         raise InputError("MES is below −1, a loss of more than everything. Is it in percent?")
-    return mes / 100 if percent else mes
+    mes, equity, liabilities = (
+        own if isinstance(own, LABELLED) else arrays[name][()] for name, own in given.items()
+    )
+    try:
+        total = mes + equity + liabilities
+    except ValueError:
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in arrays.items())
+        raise InputError(f"The shapes do not match: {shapes}.") from None
+    # A firm may be missing from one argument, but a result that is all NaN is a mistake.
+    complete = all(values.size and not np.isnan(values).any() for values in arrays.values())
+    if complete and np.all(pd.isna(total)):
+        raise InputError("MES, the equity and the liabilities share no labels, so none align.")
+    return mes / 100 if percent else mes, equity, liabilities

@@ -14,7 +14,7 @@ from riskbook.errors import FitError, InputError
 from riskbook.models._check_loss import regress
 from riskbook.models._quantile_sandwich import kernel_density
 from riskbook.models.base import invert
-from riskbook.models.caviar_fit import CaviarFit
+from riskbook.models.caviar_fit import CaviarFit, _series_names
 
 
 def quantile_impulse_response(
@@ -43,7 +43,7 @@ def quantile_impulse_response(
     check_between("level", level)
     alpha = fit._system.levels[0] if alpha is None else alpha
     check_between("alpha", alpha)
-    y, names, system = fit._sample.values, fit._sample.names, fit._system
+    y, names, system = fit._sample.values, _series_names(fit._sample), fit._system
     first = expansion + system.burn
     width = 1 + (expansion + system.return_lags) * system.series + system.lags * system.size
     if len(y) - first - horizon < 5 * width:

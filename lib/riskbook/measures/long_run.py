@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from riskbook._inputs import Array, Data, Rng, check_between, check_count
+from riskbook._inputs import Array, Data, Rng, as_generator, check_between, check_count, check_flag
 from riskbook.distributions import Empirical
 from riskbook.errors import InputError
 from riskbook.models._correlation import advance
@@ -49,6 +49,12 @@ def _firm_shocks(market: Array, own: Array, theta: Array, state: Array) -> Array
     return out
 
 
+def check_dcc(fit: DccFit) -> None:
+    """Require the one model whose paths can be simulated here."""
+    if not isinstance(fit, DccFit):
+        raise InputError(f"Long-run measures need a Dcc fit, not {type(fit).__name__}.")
+
+
 class LongRun:
     """Simulated paths of `horizon` days, in whose worst share `alpha` the market is in crisis.
 
@@ -70,8 +76,9 @@ class LongRun:
         check_count("horizon", horizon)
         check_between("alpha", alpha)
         check_count("paths", paths, math.ceil(FEWEST_TAIL_PATHS / alpha))
+        check_flag("percent", percent)
         self.horizon, self.alpha, self.paths, self.percent = horizon, alpha, paths, percent
-        generator = np.random.default_rng(rng)
+        generator = as_generator(rng)
         self._market = generator.standard_normal((horizon, paths))
         self._own = generator.standard_normal((horizon, round(alpha * paths)))
         self._pilot = self._market[:, :PILOT].copy()
@@ -86,6 +93,7 @@ class LongRun:
 
         The paths start after the fit's sample, or after `returns` that follow it.
         """
+        check_dcc(fit)
         state = self._states(fit, fit._continued(returns)[0])[-1]
         unit = 100 if self.percent else 1
         outcomes = unit * np.expm1(self._firm_totals(fit._theta, state) / unit)
@@ -96,8 +104,6 @@ class LongRun:
 
     def _states(self, fit: DccFit, values: Array) -> Array:
         """The two variances and Q, with a row for each day and the next."""
-        if not isinstance(fit, DccFit):
-            raise InputError(f"Long-run measures need a Dcc fit, not {type(fit).__name__}.")
         variances, _, q = fit._filter(values)
         return np.vstack([variances, q]).T.copy()
 

@@ -16,6 +16,7 @@ from riskbook._inputs import (
     Array,
     Data,
     Rng,
+    as_generator,
     as_sample,
     check_between,
     check_choice,
@@ -179,7 +180,7 @@ class ResidualCoVaR:
             self._inverse_information @ scale.T,
             np.column_stack([excess, *terms]),
             draws,
-            np.random.default_rng(rng),
+            as_generator(rng),
         )
         x, initial = fit.model._regressors(values)
         sigmas = late_recursions(x, thetas, initial, rows.start)[: len(index)] ** (

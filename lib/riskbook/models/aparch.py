@@ -14,13 +14,17 @@ from riskbook._inputs import (
     Data,
     Rng,
     Sample,
+    as_generator,
+    as_returns,
     as_sample,
     check_between,
     check_choice,
     check_count,
+    check_flag,
+    check_not_prices,
     ordered,
 )
-from riskbook.distributions import Law, MovingSkewT, Normal
+from riskbook.distributions import Law, MovingSkewT, as_law
 from riskbook.errors import InputError
 from riskbook.models import _recursion
 from riskbook.models.base import MINIMUM_OBSERVATIONS
@@ -50,6 +54,8 @@ class Aparch(VolatilityModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_flag("asymmetric", self.asymmetric)
+        check_flag("stationary", self.stationary)
         check_between("power", self.power, 0.1, 5)
         if isinstance(self.initial, str):
             check_choice("initial, unless it is a number,", self.initial, ("backcast", "sample"))
@@ -84,7 +90,7 @@ class Aparch(VolatilityModel):
 
     def _read(self, returns: Data) -> tuple[Sample, tuple[str, ...]]:
         """The sample, and the names of its covariates' coefficients."""
-        return as_sample(returns, minimum=MINIMUM_OBSERVATIONS, varying=True), ()
+        return as_returns(returns, minimum=MINIMUM_OBSERVATIONS), ()
 
     def _started(self, sample: Sample) -> Aparch:
         """Turn "sample" into a number, so that days added for a forecast cannot change it."""
@@ -151,9 +157,9 @@ class Aparch(VolatilityModel):
     ) -> pd.DataFrame:
         """The last n days. intercept[t] enters the volatility of day t + 1."""
         if isinstance(law, MovingSkewT):
-            path = law._path(intercept, theta, self._power, first, np.random.default_rng(rng))
+            path = law._path(intercept, theta, self._power, first, as_generator(rng))
         else:
-            shocks = (law or Normal()).draw(len(intercept), rng)
+            shocks = as_law(law).draw(len(intercept), rng)
             news = np.where(shocks < 0, theta[1], theta[0]) * np.abs(shocks) ** self.power
             sigma = _recursion.simulate(intercept, theta[2] + news, first) ** (1 / self.power)
             path = np.array([sigma * shocks, sigma])
@@ -173,6 +179,9 @@ class AparchX(Aparch):
 
     def _read(self, returns: Data) -> tuple[Sample, tuple[str, ...]]:
         sample = as_sample(returns, columns=None, minimum=MINIMUM_OBSERVATIONS, varying=True)
+        check_not_prices(sample)
+        if len(set(sample.names)) < len(sample.names):
+            raise InputError(f"Two series have the same name: {list(sample.names)}.")
         if len(sample.names) < 2:
             raise InputError("AparchX needs a table of the returns and at least one covariate.")
         return sample, tuple(f"pi_{name}" for name in sample.names[1:])

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from riskbook._inputs import Array, Data, Sample, as_sample
+from riskbook._inputs import Array, Data, Sample, as_returns
 from riskbook.errors import FitWarning
 from riskbook.models import _recursion
 from riskbook.models.base import MINIMUM_OBSERVATIONS, Paths, sandwich
@@ -41,7 +41,7 @@ class ArGarch(VolatilityModel):
 
     def fit(self, returns: Data) -> ArGarchFit:
         """Estimate by Gaussian quasi-likelihood, with the variance profiled out of the search."""
-        sample = as_sample(returns, minimum=MINIMUM_OBSERVATIONS, varying=True)
+        sample = as_returns(returns, minimum=MINIMUM_OBSERVATIONS)
         y = sample.values
         units = np.array([y.std(), 1.0])
 

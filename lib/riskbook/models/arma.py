@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from riskbook._inputs import Array, Data, as_sample, check_between, check_choice, check_count
+from riskbook._inputs import (
+    Array,
+    Data,
+    as_returns,
+    check_alpha,
+    check_choice,
+    check_count,
+)
 from riskbook.distributions import Law
 from riskbook.errors import FitError, InputError
 from riskbook.models import _recursion
@@ -31,6 +38,8 @@ class ArmaGarch(Model):
     `order` is (p, q); by default the BIC chooses both, up to `max_order`. The arch package then
     fits σ²[t] = omega + alpha ε²[t−1] + beta σ²[t−1] to the errors ε by Gaussian quasi-likelihood.
     The innovations are "empirical" (filtered historical simulation), "normal" or "skew-t".
+    These are the benchmarks of Patton, Ziegel and Chen (2017), "Dynamic Semiparametric Models for
+    Expected Shortfall (and Value-at-Risk)".
     """
 
     alpha: float = 0.05
@@ -39,7 +48,7 @@ class ArmaGarch(Model):
     max_order: int = 5
 
     def __post_init__(self) -> None:
-        check_between("alpha", self.alpha)
+        check_alpha(self.alpha)
         check_choice("innovations", self.innovations, INNOVATIONS)
         check_count("max_order", self.max_order, 0)
         if self.order is not None:
@@ -53,7 +62,7 @@ class ArmaGarch(Model):
         from arch.univariate import GARCH, ZeroMean
 
         minimum = max(MINIMUM_OBSERVATIONS, 10 * max(self.order or (self.max_order,)))
-        sample = as_sample(returns, minimum=minimum, varying=True)
+        sample = as_returns(returns, minimum=minimum)
         mean = sample.values.mean()
         y, scale = standardise(sample.values - mean)
         orders = [self.order] if self.order else product(range(self.max_order + 1), repeat=2)

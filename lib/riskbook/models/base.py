@@ -12,12 +12,24 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Array, Data, Sample, as_sample, check_between, day
+from riskbook._inputs import (
+    Array,
+    Data,
+    Sample,
+    as_sample,
+    check_between,
+    check_not_prices,
+    check_same_kind,
+    day,
+    is_dated,
+)
 from riskbook.errors import FitError, FitWarning, InputError
 
 Paths = Mapping[Hashable, Array]
 
 MINIMUM_OBSERVATIONS = 100
+DAYS_TO_TELL_A_UNIT = 20
+OTHER_UNIT = 25  # a ratio of sizes beyond any crisis, and short of percent against decimal
 NEXT = pd.Index(["next"])  # built once: it costs more than a short forecast
 
 
@@ -100,15 +112,8 @@ class Fit(ABC):
         sample = self._sample
         if returns is None:
             return sample.values, slice(self.nobs, None), NEXT.copy()
-        if isinstance(returns, pd.DataFrame) and set(sample.names) <= set(returns.columns):
-            returns = returns[list(sample.names)]
-        later = as_sample(returns, columns=len(sample.names))
-        dated = all(isinstance(part.dates, pd.DatetimeIndex) for part in (sample, later))
-        if dated and later.index[0] <= sample.index[-1]:
-            raise InputError(
-                f"The forecast days start on {day(later.index[0])}, within the sample, which ends "
-                f"on {day(sample.index[-1])}. Pass later days, or use .fitted for the sample."
-            )
+        later = as_sample(in_order(returns, sample.names), columns=len(sample.names))
+        _check_continues(sample, later)
         values = later.values.reshape(len(later), *sample.values.shape[1:])
         return np.concatenate([sample.values, values]), slice(self.nobs, -1), later.index
 
@@ -137,6 +142,41 @@ class Summary:
     def __repr__(self) -> str:
         rows = [self.table.to_string(float_format="{:.5g}".format)] if len(self.table) else []
         return "\n".join([self.title, *rows, *self.notes])
+
+
+def in_order(returns: Data, names: tuple[Hashable, ...]) -> Data:
+    """The columns `names` of a table that has them all. Anything else is taken by position."""
+    if not isinstance(returns, pd.DataFrame) or not names or len(set(names)) < len(names):
+        return returns
+    given = tuple(returns.columns)
+    if given == names:
+        return returns
+    if set(names) <= set(given):
+        return returns[list(names)]
+    if any(name in names and name != fitted for name, fitted in zip(given, names, strict=False)):
+        raise InputError(
+            f"The model was fitted to {list(names)}, in that order, not {list(given)}."
+        )
+    return returns
+
+
+def _check_continues(sample: Sample, later: Sample) -> None:
+    """Refuse days that cannot follow the sample, and warn of what looks like another unit."""
+    if is_dated(sample.dates) and is_dated(later.dates):
+        check_same_kind("sample and the forecast days", sample.index, later.index)
+        if later.index[0] <= sample.index[-1]:
+            raise InputError(
+                f"The forecast days start on {day(later.index[0])}, within the sample, which ends "
+                f"on {day(sample.index[-1])}. Pass later days, or use .fitted for the sample."
+            )
+    check_not_prices(later)
+    if len(later) >= DAYS_TO_TELL_A_UNIT:
+        before, after = sample.size, later.size
+        if after and not 1 / OTHER_UNIT < after / before < OTHER_UNIT:
+            message = f"The later returns are {after / before:.3g} times the size of the sample's."
+            warnings.warn(
+                f"{message} Check their unit, and for outliers.", FitWarning, stacklevel=4
+            )
 
 
 def sandwich(hessian: Array, scores: Array) -> Array:

@@ -4,14 +4,24 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from riskbook._bivariate_normal import BivariateNormal, band_quantiles
-from riskbook._inputs import Array, Data, Rng, Sample, as_sample, check_between, ordered
+from riskbook._inputs import (
+    Array,
+    Data,
+    Rng,
+    Sample,
+    as_returns,
+    check_alpha,
+    check_between,
+    is_dated,
+    ordered,
+)
 from riskbook.distributions import Normal
 from riskbook.errors import InputError
 from riskbook.models.base import MINIMUM_OBSERVATIONS, Fit, Model, Paths
@@ -38,13 +48,22 @@ class JointForecast:
     index: pd.Index
     gradient: Array | None = None
     covariance: Array | None = None
+    _series: tuple[Hashable, ...] = ()  # the names of the firm and the market, where known
 
     def __post_init__(self) -> None:
+        if not isinstance(self.index, pd.Index):
+            if np.ndim(self.index) != 1:
+                raise InputError(f"index must hold a label for each day, not {self.index!r}.")
+            object.__setattr__(self, "index", pd.Index(self.index))
         days = len(self.index)
         moments = np.empty((3, days))
         for row, name in enumerate(MOMENTS):
+            moment = getattr(self, name)
+            dated = isinstance(moment, pd.Series) and is_dated(moment.index)
+            if dated and is_dated(self.index) and not self.index.equals(moment.index):
+                raise InputError(f"{name} is on other days than index.")
             try:
-                moments[row] = getattr(self, name)
+                moments[row] = moment
             except (TypeError, ValueError):
                 raise InputError(f"{name} must be one number, or {days}: one a day.") from None
             object.__setattr__(self, name, moments[row])
@@ -96,12 +115,12 @@ class JointModel(Model):
     alpha: float = 0.05
 
     def __post_init__(self) -> None:
-        check_between("alpha", self.alpha)
+        check_alpha(self.alpha)
 
 
 def as_pair(returns: Data) -> tuple[Sample, Array]:
     """A firm's and the market's returns to estimate on, and their second moments."""
-    sample = as_sample(returns, columns=2, minimum=MINIMUM_OBSERVATIONS, varying=True)
+    sample = as_returns(returns, columns=2, minimum=MINIMUM_OBSERVATIONS)
     moments = sample.values.T @ sample.values / len(sample)
     if moments[0, 1] ** 2 >= (1 - 1e-8) * moments[0, 0] * moments[1, 1]:
         raise InputError("The firm's returns are a multiple of the market's: pass two series.")
@@ -134,6 +153,7 @@ class JointFit(Fit):
             index=index,
             gradient=gradient[rows],
             covariance=covariance,
+            _series=self._sample.names,
         )
 
     def _paths(self, values: Array) -> Paths:
@@ -153,7 +173,12 @@ class JointFit(Fit):
 
 @dataclass(frozen=True, kw_only=True)
 class ConstantCovariance(JointModel):
-    """Independent zero-mean normal pairs (firm, market), with two variances and a correlation."""
+    """Independent zero-mean normal pairs (firm, market), with two variances and a correlation.
+
+    The covariance matrix is [[σ₁², ρ σ₁ σ₂], [ρ σ₁ σ₂, σ₂²]] on every day. Banulescu-Radu, Hurlin,
+    Leymarie and Scaillet (2020), "Backtesting Marginal Expected Shortfall and Related Systemic
+    Risk Measures", use it for their marginal, time-invariant MES.
+    """
 
     def fit(self, returns: Data) -> JointFit:
         """Estimate by maximum likelihood, which gives the second moments about zero."""

@@ -14,12 +14,15 @@ from riskbook._inputs import (
     Array,
     Data,
     Rng,
-    as_sample,
+    as_floats,
+    as_generator,
+    as_returns,
     check_between,
     check_choice,
     check_count,
+    check_flag,
 )
-from riskbook.distributions import Law, Normal
+from riskbook.distributions import Law, as_law
 from riskbook.errors import FitError, InputError
 from riskbook.models._check_loss import FINE, ROUGH, End, Problem, minimise
 from riskbook.models._quantile_recursion import CAP, FORMS, LOGISTIC, System
@@ -69,7 +72,7 @@ class Caviar(Model):
     starts: int = 20
 
     def __post_init__(self) -> None:
-        if np.ndim(self.alpha):
+        if as_floats(self.alpha, "levels alpha").ndim:
             object.__setattr__(self, "alpha", self._levels)
         for level in self._levels:
             check_between("alpha", level)
@@ -77,7 +80,7 @@ class Caviar(Model):
             raise InputError(f"alpha must be one level or rising levels, not {self.alpha!r}.")
         check_count("lags", self.lags, 0)
         check_count("return_lags", self.return_lags)
-        check_choice("absolute", self.absolute, (False, True))
+        check_flag("absolute", self.absolute)
         check_choice("same_day", self.same_day, FORMS)
         check_count("starts", self.starts)
 
@@ -93,7 +96,7 @@ class Caviar(Model):
 
     def fit(self, returns: Data, rng: Rng = 0) -> CaviarFit:
         """Minimise the check loss, summed over series and levels. `rng` draws the start values."""
-        sample = as_sample(returns, columns=None, minimum=MINIMUM_OBSERVATIONS, varying=True)
+        sample = as_returns(returns, columns=None, minimum=MINIMUM_OBSERVATIONS)
         if len(set(sample.names)) < len(sample.names):
             raise InputError(f"Two series have the same name: {list(sample.names)}.")
         system = self._system(len(sample.names))
@@ -123,7 +126,7 @@ class Caviar(Model):
         """
         check_count("n", n)
         check_between("scale", scale, 0, math.inf)
-        table = np.array(coefficients, dtype=float, ndmin=2)
+        table = np.atleast_2d(as_floats(coefficients, "coefficients"))
         system = self._system(max(len(table) // len(self._levels), 1))
         if table.shape != system.free.shape or not np.isfinite(table[system.free]).all():
             rows, columns = system.labels(range(system.series))
@@ -133,7 +136,7 @@ class Caviar(Model):
             )
         if np.nan_to_num(table[~system.free]).any():
             raise InputError("A series can have same-day terms only in the series before it.")
-        law, theta = law or Normal(), table[system.free]
+        law, theta = as_law(law), table[system.free]
         shocks = scale * law.draw((WARM_UP + n) * system.series, rng).reshape(-1, system.series)
         knots = scale * np.array([law.quantile(level) for level in self._levels])
         y, q = (part[WARM_UP:] for part in system.simulate(system.table(theta), shocks, knots))
@@ -193,7 +196,7 @@ class _Search(Problem):
 
     def ends(self, starts: int, rng: Rng) -> list[End]:
         """Where each start ends, best first."""
-        rng = np.random.default_rng(rng)
+        rng = as_generator(rng)
         basins: list[Array] = []
         ends: list[End] = []
         for number in range(starts):

@@ -10,7 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Array, Data, Rng, Sample, check_between, check_count, ordered
+from riskbook._inputs import (
+    Array,
+    Data,
+    Rng,
+    Sample,
+    as_generator,
+    check_between,
+    check_count,
+    ordered,
+)
 from riskbook.errors import FitError, FitWarning, InputError
 from riskbook.models import _correlation
 from riskbook.models.base import invert, pseudo_inverse
@@ -85,7 +94,7 @@ class Dcc(JointModel):
         check_between("correlation", mean, -1, 1)
         if not (a >= 0 and b >= 0 and a + b < 1):
             raise InputError("To simulate, a and b must not be negative, and a + b below 1.")
-        shocks = np.random.default_rng(rng).standard_normal((2, WARM_UP + n))
+        shocks = as_generator(rng).standard_normal((2, WARM_UP + n))
         e = _correlation.simulate(shocks, mean, a, b)
         returns = {
             side: (volatility_from(e[i], margins[4 * i : 4 * i + 4]) * e[i])[WARM_UP:]

@@ -8,8 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Array, Data, Rng, as_sample, check_count, ordered
-from riskbook.distributions import Law, Normal
+from riskbook._inputs import (
+    Array,
+    Data,
+    Rng,
+    as_returns,
+    check_count,
+    check_flag,
+    ordered,
+)
+from riskbook.distributions import Law, as_law
 from riskbook.errors import InputError
 from riskbook.models import _recursion
 from riskbook.models.base import MINIMUM_OBSERVATIONS
@@ -31,6 +39,10 @@ class Garch(VolatilityModel):
 
     asymmetric: bool = False
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_flag("asymmetric", self.asymmetric)
+
     @property
     def _names(self) -> tuple[str, ...]:
         news = ("alpha_plus", "alpha_minus") if self.asymmetric else ("alpha",)
@@ -38,7 +50,7 @@ class Garch(VolatilityModel):
 
     def fit(self, returns: Data) -> VolatilityFit:
         """Estimate by Gaussian quasi-maximum likelihood."""
-        sample = as_sample(returns, minimum=MINIMUM_OBSERVATIONS, varying=True)
+        sample = as_returns(returns, minimum=MINIMUM_OBSERVATIONS)
         return self._estimate(sample, self._names)
 
     def _regressors(self, values: Array) -> tuple[Array, float]:
@@ -52,7 +64,7 @@ class Garch(VolatilityModel):
         """`n` days of `returns` and `volatility` after a warm-up. `law` is normal by default."""
         check_count("n", n)
         theta = ordered(params, self._names)
-        shocks = (law or Normal()).draw(WARM_UP + n, rng)
+        shocks = as_law(law).draw(WARM_UP + n, rng)
         volatility = volatility_from(shocks, theta)
         paths = {"returns": volatility * shocks, "volatility": volatility}
         return pd.DataFrame({name: path[WARM_UP:] for name, path in paths.items()})

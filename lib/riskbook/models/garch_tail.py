@@ -64,7 +64,7 @@ class TailGarch(TailModel):
         """Estimate by the lowest loss found or, given a `start` (beta, gamma), the nearest."""
         if start is None:
             return super().fit(returns)
-        if not {"beta", "gamma"} <= set(start.keys()):
+        if not hasattr(start, "keys") or not {"beta", "gamma"} <= set(start.keys()):
             raise InputError("start must hold beta and gamma.")
         check_between("The start's beta", start["beta"], 0, _profile.LARGEST)
         check_between("The start's gamma", start["gamma"], 0, math.inf)

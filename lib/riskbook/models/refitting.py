@@ -46,7 +46,7 @@ def refits(
     first waits for `window` or `minimum` days. `holdout` keeps the latest days out of the sample,
     to backtest on. A fit that fails does not stop the rest, and notes take the place of warnings.
     """
-    data = _labelled(returns)
+    data = _labelled(model, returns)
     ends = _ends(data, every, window, minimum, holdout)
     return (_refit(model, data, end, window, holdout) for end in ends)
 
@@ -63,7 +63,7 @@ def rolling_forecast(
 
     Where a fit fails, the one before it carries on, and a `FitWarning` says so.
     """
-    data = _labelled(returns)
+    data = _labelled(model, returns)
     ends = [end for end in _ends(data, every, window, minimum, 0) if end < len(data)]
     pieces, failures, latest, fitted_to = [], [], None, 0
     for end, stop in zip(ends, [*ends[1:], len(data)], strict=False):
@@ -84,7 +84,9 @@ def rolling_forecast(
     return pd.concat(pieces)
 
 
-def _labelled(returns: Data) -> pd.Series | pd.DataFrame:
+def _labelled(model: Model, returns: Data) -> pd.Series | pd.DataFrame:
+    if isinstance(model, type) or not hasattr(model, "fit"):
+        raise InputError(f"model must be a model such as rb.Garch(), not {model!r}.")
     values = as_sample(returns, columns=None).values
     if isinstance(returns, pd.Series | pd.DataFrame):
         return returns
@@ -104,14 +106,20 @@ def _ends(
     if not isinstance(every, str):
         check_count("every", every)
         return list(range(first, len(data) + 1, every))
-    if not isinstance(data.index, pd.DatetimeIndex):
-        raise InputError(f"every={every!r} needs dated returns. Give a number of days instead.")
+    dates = data.index.to_timestamp() if isinstance(data.index, pd.PeriodIndex) else data.index
+    if not isinstance(dates, pd.DatetimeIndex):
+        raise InputError(
+            f"every={every!r} needs dated returns, with a DatetimeIndex or a PeriodIndex. "
+            "Give a number of days instead."
+        )
     try:
-        periods = data.index.tz_localize(None).to_period(every)
+        periods = dates.tz_localize(None).to_period(every)
     except ValueError:
         raise InputError(
             f"every must be a number or a period such as 'M', not {every!r}."
         ) from None
+    if periods.freq.n != 1:  # pandas would start a "3M" period in every month
+        raise InputError(f"every must be a single period, such as 'M' or 'Q', not {every!r}.")
     ends = np.flatnonzero(~periods.duplicated(keep="last")) + 1
     return ends[ends >= first].tolist()
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskbook._inputs import Array, Data, Sample, as_sample, check_count
+from riskbook._inputs import Array, Data, Sample, as_floats, as_returns, as_sample, check_count
 from riskbook.errors import InputError
 from riskbook.models._recursion import kernel
 from riskbook.models.base import MINIMUM_OBSERVATIONS
@@ -60,7 +60,7 @@ class SpilloverGarch(VolatilityModel):
         shocks = as_sample(innovations, columns=2, minimum=warm_up + 1, what="innovations").values
         if isinstance(params, pd.DataFrame) and set(params.columns) == set(NAMES):
             params = params[list(NAMES)]
-        theta = np.array(params, dtype=np.float64, order="C")
+        theta = as_floats(params, "params")
         if theta.shape != (2, 4) or not (theta >= 0).all() or not theta[:, 0].all():
             raise InputError(
                 f"params must be two rows of {', '.join(NAMES)}: omega positive, none negative."
@@ -77,7 +77,7 @@ _PATH = pd.Index(["returns_1", "returns_2", "volatility_1", "volatility_2"])
 
 
 def _pair(returns: Data) -> Sample:
-    sample = as_sample(returns, columns=2, minimum=MINIMUM_OBSERVATIONS, varying=True)
+    sample = as_returns(returns, columns=2, minimum=MINIMUM_OBSERVATIONS)
     if sample.names[0] == sample.names[1]:
         raise InputError(f"Both series are named {sample.names[0]}: a pair needs two series.")
     return sample

@@ -17,7 +17,16 @@ from typing import ClassVar
 import numpy as np
 from scipy import optimize, special
 
-from riskbook._inputs import Array, Data, Sample, as_sample, check_between, check_count, ordered
+from riskbook._inputs import (
+    Array,
+    Data,
+    Sample,
+    as_sample,
+    check_alpha,
+    check_between,
+    check_count,
+    ordered,
+)
 from riskbook.distributions import Empirical
 from riskbook.errors import FitError, FitWarning, InputError
 from riskbook.models import _losses
@@ -47,7 +56,7 @@ class TailModel(Model):
     _names: ClassVar[tuple[str, ...]]
 
     def __post_init__(self) -> None:
-        check_between("alpha", self.alpha, 0, 0.5)
+        check_alpha(self.alpha)
         if self.bandwidth is not None:
             check_between("bandwidth", self.bandwidth, 0, math.inf)
 

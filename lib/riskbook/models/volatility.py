@@ -10,7 +10,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskbook._inputs import Array, Data, Sample, check_between, check_choice, check_count
+from riskbook._inputs import (
+    Array,
+    Data,
+    Sample,
+    check_alpha,
+    check_choice,
+    check_count,
+)
 from riskbook.distributions import Empirical, Law, Normal, SkewT
 from riskbook.errors import FitError
 from riskbook.models import _recursion
@@ -41,7 +48,7 @@ class VolatilityModel(Model):
     starts: int = 2
 
     def __post_init__(self) -> None:
-        check_between("alpha", self.alpha)
+        check_alpha(self.alpha)
         check_choice("innovations", self.innovations, INNOVATIONS)
         check_count("starts", self.starts)
 

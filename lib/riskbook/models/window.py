@@ -8,7 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from riskbook._inputs import Array, Data, as_sample, check_between, check_count
+from riskbook._inputs import (
+    Array,
+    Data,
+    as_returns,
+    check_alpha,
+    check_count,
+)
 from riskbook.distributions import quantile_position
 from riskbook.models import _losses
 from riskbook.models.base import Fit, Model, Paths
@@ -20,7 +26,8 @@ BLOCK = 1_000_000  # values held at once
 class RollingWindow(Model):
     """VaR is the ⌈α m⌉-th lowest of the last m = `window` returns, ES the mean of those up to it.
 
-    Nothing is estimated. The sample's first `window` days have no fitted values.
+    Nothing is estimated. The sample's first `window` days have no fitted values. Patton, Ziegel and
+    Chen (2017), "Dynamic Semiparametric Models for Expected Shortfall (and Value-at-Risk)".
     """
 
     window: int = 250
@@ -28,11 +35,11 @@ class RollingWindow(Model):
 
     def __post_init__(self) -> None:
         check_count("window", self.window, 2)
-        check_between("alpha", self.alpha)
+        check_alpha(self.alpha)
 
     def fit(self, returns: Data) -> RollingWindowFit:
         """Keep the sample, whose last days start the forecasts."""
-        sample = as_sample(returns, minimum=self.window, varying=True)
+        sample = as_returns(returns, minimum=self.window)
         y = sample.values[self.window :]
         var, es = self._tails(sample.values)[:, self.window : -1]
         scored = len(y) and (es < 0).all()

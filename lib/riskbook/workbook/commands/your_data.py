@@ -18,7 +18,8 @@ from typing import Any
 import pandas as pd
 
 from riskbook import data
-from riskbook.backtests.table import backtest, check_alpha
+from riskbook._inputs import check_alpha
+from riskbook.backtests.table import backtest
 from riskbook.data._options import CHOICES
 from riskbook.errors import DataWarning, InputError
 from riskbook.models.base import MINIMUM_OBSERVATIONS
