@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from riskbook.errors import InputError
+from riskbook.workbook._csv import read_rows
 from riskbook.workbook.papers import PAPERS, Paper
 from riskbook.workbook.project import reading_order
 from riskbook.workbook.record import FORMAT, SUFFIX, Record
@@ -44,6 +45,10 @@ def latest_run(root: Path) -> Path:
     return max(finished, key=lambda path: path.stat().st_mtime_ns).parents[1]
 
 
+def _floats(texts: pd.Series) -> pd.Series:
+    return pd.Series([float(text or "nan") for text in texts], texts.index, dtype=float)
+
+
 class Run:
     """The results in a run folder. In a notebook, `book.run` is the current one."""
 
@@ -51,6 +56,8 @@ class Run:
         self.folder = Path(folder)
 
     def _file(self, name: str) -> Path:
+        if not self.folder.is_dir():
+            raise InputError(f"There is no folder {self.folder}. Name a run's, as outputs/quick.")
         if not (self.folder / name).is_file():
             raise InputError(f"{self.folder} has no {name}. Make it with `riskbook run`.")
         return self.folder / name
@@ -63,7 +70,10 @@ class Run:
             manifest = json.loads(path.read_text(encoding="utf-8-sig"))
             newer = manifest["format"] > FORMAT
         except (ValueError, KeyError, TypeError):
-            raise InputError(f"{path} is damaged. `riskbook run` writes it again.") from None
+            raise InputError(
+                f"{path} is damaged, or is not riskbook's. In a run folder, `riskbook run` "
+                "writes it again."
+            ) from None
         if newer:
             raise InputError(f"{path} is from a newer riskbook. Upgrade to read it.")
         return manifest
@@ -71,17 +81,21 @@ class Run:
     def _read(self, name: str, columns: list[str], numbers: list[str]) -> pd.DataFrame:
         path = self._file(name)
         try:
-            table = pd.read_csv(path, dtype=str, keep_default_na=False)[columns]
-            for column in numbers:
-                table[column] = [float(value or "nan") for value in table[column]]
-        except (ValueError, KeyError):
-            raise InputError(f"{path} is damaged. `riskbook run` writes it again.") from None
-        return table
+            rows = read_rows(path, columns, numbers)
+        except InputError as error:
+            raise InputError(f"{error} `riskbook run` writes the file again.") from None
+        return pd.DataFrame(list(rows.values()), columns=columns, dtype=str)
+
+    def _cells(self) -> pd.DataFrame:
+        """The scorecard with `published` as text, which tells how many digits were printed."""
+        cells = self._read("scorecard.csv", SCORECARD, ["published", "ours", "se"])
+        return cells.assign(ours=_floats(cells["ours"]), se=_floats(cells["se"]))
 
     @property
     def scorecard(self) -> pd.DataFrame:
         """One row for each printed cell."""
-        return self._read("scorecard.csv", SCORECARD, ["published", "ours", "se"])
+        cells = self._cells()
+        return cells.assign(published=_floats(cells["published"]))
 
     @property
     def claims(self) -> pd.DataFrame:

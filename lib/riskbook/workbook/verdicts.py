@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-import csv
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
+
+from riskbook.errors import InputError
+from riskbook.workbook._csv import read_rows
 
 Key = tuple[str, str, str]  # panel, row, column
 
@@ -59,11 +61,15 @@ class Cell:
 def read_published(path: Path) -> dict[str, dict[Key, str]]:
     """The printed text of each cell, by exhibit."""
     exhibits: dict[str, dict[Key, str]] = {}
-    if path.is_file():
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            for line in csv.DictReader(file):
-                key = (line["panel"], line["row"], line["column"])
-                exhibits.setdefault(line["exhibit"], {})[key] = line["value"]
+    columns = ("exhibit", "panel", "row", "column", "value")
+    for line, cell in read_rows(path, columns, ["value"]).items() if path.is_file() else ():
+        printed = exhibits.setdefault(cell["exhibit"], {})
+        key = (cell["panel"], cell["row"], cell["column"])
+        if key in printed:
+            raise InputError(f"{path}, line {line} repeats an exhibit, panel, row and column.")
+        if not math.isfinite(float(cell["value"] or "nan")):
+            raise InputError(f"{path}, line {line} has no value. Leave out a cell that is blank.")
+        printed[key] = cell["value"]
     return exhibits
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskbook.workbook.results import KEYS, SCORECARD, Run
+from riskbook.workbook.results import KEYS, Run
 from riskbook.workbook.verdicts import decimals
 
 ABSENT = "(absent)"
@@ -20,8 +21,8 @@ MOST_SETTINGS = 40
 def register(commands: Any) -> None:
     """Add the parser."""
     parser = commands.add_parser("diff", help="what changed between two runs, beyond their noise")
-    parser.add_argument("first", type=Path, metavar="RUN_A")
-    parser.add_argument("second", type=Path, metavar="RUN_B")
+    parser.add_argument("first", type=Path, metavar="RUN_A", help="a run folder")
+    parser.add_argument("second", type=Path, metavar="RUN_B", help="another, to compare it with")
     parser.set_defaults(action=diff)
 
 
@@ -36,15 +37,29 @@ def _changes(first: Mapping[str, Any], second: Mapping[str, Any], width: int = 0
             yield f"{name}: {str(a)[: width or None]} -> {str(b)[: width or None]}"
 
 
+def _label(written: str) -> str:
+    """A key as riskbook wrote it, before a spreadsheet made it TRUE or 5.00%."""
+    if percent := re.fullmatch(r"(\d+(?:[.,]\d+)?)\s?%", written):
+        return f"{float(percent[1].replace(',', '.')):g}%"
+    return written.lower() if written.lower() in ("true", "false") else written
+
+
+def _computed(run: Run) -> pd.DataFrame:
+    cells = run._cells()
+    cells = cells[(cells["verdict"] != "not run") & (cells["published"] != "")]
+    return cells.assign(**{key: cells[key].map(_label).astype(str) for key in KEYS})
+
+
 def moved_cells(first: Run, second: Run) -> tuple[pd.DataFrame, int, int]:
     """The cells that moved, how many both runs have, and how many only one has.
 
     Noise is three standard errors of the difference, plus half of the last printed digit.
     """
-    a, b = (run._read("scorecard.csv", SCORECARD, ["ours", "se"]) for run in (first, second))
-    a, b = (cells[cells["verdict"] != "not run"] for cells in (a, b))
+    a, b = _computed(first), _computed(second)
     both = a.merge(b, on=KEYS, suffixes=(" A", " B"))
-    rounding = np.array([0.5 * 10.0 ** -decimals(printed) for printed in both["published A"]])
+    # A spreadsheet drops trailing zeros, so the longer of the two is what was printed.
+    printed = zip(both["published A"], both["published B"], strict=True)
+    rounding = np.array([0.5 * 10.0 ** -max(map(decimals, pair)) for pair in printed])
     noise = 3 * np.hypot(both["se A"].fillna(0), both["se B"].fillna(0)) + rounding
     lost = both["ours A"].isna() != both["ours B"].isna()
     moved = both.assign(noise=noise)[((both["ours A"] - both["ours B"]).abs() > noise) | lost]
@@ -55,13 +70,13 @@ def moved_cells(first: Run, second: Run) -> tuple[pd.DataFrame, int, int]:
 def diff(options: argparse.Namespace) -> int:
     """Print the differences."""
     first, second = Run(options.first), Run(options.second)
+    moved, shared, unshared = moved_cells(first, second)
     for part in ("parameters", "versions", "data"):
         width = 12 if part == "data" else 0
         lines = list(_changes(first.manifest.get(part, {}), second.manifest.get(part, {}), width))
         if part == "data" and len(lines) > MOST_SETTINGS:
             lines[MOST_SETTINGS:] = [f"and {len(lines) - MOST_SETTINGS} more files"]
         print(f"{part.capitalize()}:{'' if lines else ' the same'}", *lines, sep="\n  ")
-    moved, shared, unshared = moved_cells(first, second)
     print(f"Cells: {len(moved)} of {shared} moved by more than their noise.")
     if unshared:
         print(f"  {unshared} more were computed in one run only.")
