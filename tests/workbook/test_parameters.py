@@ -3,6 +3,7 @@ import pytest
 import miniature
 from riskbook.workbook import profiles, project
 from riskbook.workbook.cli import main
+from riskbook.workbook.parameters import Parameter
 from riskbook.workbook.runner import locked
 
 
@@ -27,6 +28,10 @@ def root(tmp_path, monkeypatch):
         ("--set radius=.nan", "finite"),
         ("--set law=cauchy", "one of normal, skew-t"),
         ("--set seed", "KEY=VALUE"),
+        ("--set seed=2020-13-45", "must be a whole number"),
+        ("--set seed=1:30", "must be a whole number"),
+        ("--out notebooks", "among the source notebooks"),
+        ("--out outputs/reference", "kept for the reference"),
         ("--profile quik", "Did you mean quick?"),
         ("--params nowhere.yaml", "does not exist"),
         ("--data nowhere", "does not exist"),
@@ -81,3 +86,29 @@ def test_list_shows_defaults_and_meanings(root, capsys):
     assert main(["list", "toy/exact"]) == 0
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert lines[:2] == ["toy/exact: The toy/exact notebook", "seed = 1 fixes every draw"]
+
+
+@pytest.mark.parametrize(
+    ("default", "written", "meant"),
+    [
+        (1, "010", 10),
+        (1.0, "1E3", 1000.0),
+        (["BAC"], "ON,0005", ["ON", "0005"]),
+        (True, "no", False),
+    ],
+)
+def test_a_value_is_read_in_its_parameters_type(default, written, meant):
+    parameter = Parameter("x", default, "")
+    assert parameter.check(parameter.parse(written)) == meant
+
+
+def test_another_programs_manifest_is_not_written_over(root, capsys):
+    (root / "manifest.json").write_text('{"name": "a web site"}')
+    assert main(["run", "--out", "."]) == 2
+    assert "another program's manifest.json" in capsys.readouterr().err
+
+
+def test_a_shortened_flag_is_refused(root, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["data", "list", "--dat", "x"])
+    assert "unrecognized arguments: --dat" in capsys.readouterr().err

@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from riskbook._version import __version__
 from riskbook.errors import RiskbookError
@@ -24,11 +25,16 @@ COMMANDS = (
 )
 
 
+class _Parser(argparse.ArgumentParser):
+    """Takes whole flags only: a script that shortened one would break when another is added."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+
 def parser() -> argparse.ArgumentParser:
     """Each command module adds its own parsers, each with an `action` that returns the status."""
-    top = argparse.ArgumentParser(
-        prog="riskbook", description="Rerun five papers on tail risk and systemic risk."
-    )
+    top = _Parser(prog="riskbook", description="Rerun five papers on tail risk and systemic risk.")
     top.add_argument("--version", action="version", version=f"riskbook {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in COMMANDS:

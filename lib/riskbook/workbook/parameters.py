@@ -9,6 +9,7 @@ from __future__ import annotations
 import ast
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -19,9 +20,41 @@ from riskbook.errors import InputError
 
 RANGE = re.compile(r"\bin ([\[(])\s*(-?[\d.e_-]+|-inf),\s*(-?[\d.e_-]+|inf)\s*([\])])\s*$")
 CHOICES = re.compile(r"\bone of (.+)$")
+SURPRISING = re.compile(r"[+-]?0\w+|[+-]?\d+:.*|\d{4}-\d.*|yes|no|on|off", re.IGNORECASE)
 SHARED_RANGES = {"seed": "in [0, inf)", "replications": "in [2, inf)"}
 KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 ACCEPTED = {bool: bool, int: Integral, float: Real, str: str}
+
+TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+class Loader(yaml.SafeLoader):
+    """YAML without its surprises.
+
+    It refuses a repeated key, which YAML would drop, and aliases, which can grow without bound.
+    010, 1:30, ON and dates stay text, for the parameter's type to settle what they mean.
+    """
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        """One node, unless it is an alias."""
+        if self.check_event(yaml.AliasEvent):
+            raise yaml.YAMLError("aliases (*name) are not supported")
+        return super().compose_node(parent, index)
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        """A mapping, unless it repeats a key."""
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.YAMLError(f"{key.value} is given twice (line {key.start_mark.line + 1})")
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        """The tag of a node."""
+        if kind is yaml.ScalarNode and SURPRISING.fullmatch(value):
+            return self.DEFAULT_SCALAR_TAG
+        return super().resolve(kind, value, implicit)
 
 
 @dataclass(frozen=True)
@@ -38,8 +71,8 @@ class Parameter:
             return written
         listed = isinstance(self.default, list | tuple) and not written.startswith("[")
         try:
-            return yaml.safe_load(f"[{written}]" if listed else written)
-        except yaml.YAMLError:
+            return yaml.load(f"[{written}]" if listed else written, Loader)
+        except (yaml.YAMLError, ValueError, RecursionError):
             raise InputError(f"The value of {self.name} cannot be read: {written}") from None
 
     def check(self, value: Any) -> Any:
@@ -55,9 +88,9 @@ class Parameter:
     def _check_one(self, value: Any, example: Any) -> Any:
         kind = type(example)
         if kind is str and not isinstance(value, str | list | dict | bool | None):
-            value = str(value)  # YAML takes 2016 for a number and 2016-12-31 for a date
-        if kind is float and isinstance(value, str) and re.fullmatch(r"-?[\d.]+e-?\d+", value):
-            value = float(value)  # and 1e-3 for text
+            value = str(value)  # YAML takes 2016 for a number
+        elif isinstance(value, str):
+            value = _from_text(value, kind)  # and 1e-3 for text
         if kind in KINDS:
             if not isinstance(value, ACCEPTED[kind]) or isinstance(value, bool) != (kind is bool):
                 raise InputError(f"{self.name} must be {KINDS[kind]}, not {value!r}.")
@@ -75,6 +108,15 @@ class Parameter:
         if choices and isinstance(value, str) and value not in choices[1].split(", "):
             raise InputError(f"{self.name} must be {choices[0]}, not {value!r}.")
         return value
+
+
+def _from_text(written: str, kind: type) -> Any:
+    """The number or truth value that `written` spells, if `kind` asks for one; else itself."""
+    if kind is bool:
+        return TRUTHS.get(written.lower(), written)
+    with suppress(ValueError):
+        return kind(written) if kind in (int, float) else written
+    return written
 
 
 def declared(source: str) -> dict[str, Parameter]:

@@ -15,28 +15,12 @@ import yaml
 
 from riskbook.errors import InputError
 from riskbook.workbook import project
+from riskbook.workbook.parameters import Loader
 from riskbook.workbook.project import Notebook
 from riskbook.workbook.text import suggestion
 
 LARGEST_FILE = 1_000_000
 PATH_PARAMETER = "file"
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, which YAML would drop, and aliases, which can grow without bound."""
-
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        if self.check_event(yaml.AliasEvent):
-            raise yaml.YAMLError("aliases (*name) are not supported")
-        return super().compose_node(parent, index)
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.YAMLError(f"{key.value} is given twice (line {key.start_mark.line + 1})")
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
 
 
 def read_file(path: Path) -> dict[str, Any]:
@@ -49,7 +33,7 @@ def read_file(path: Path) -> dict[str, Any]:
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         written = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-        content = yaml.load(written.expandtabs(2).replace("\xa0", " "), _Loader)
+        content = yaml.load(written.expandtabs(2).replace("\xa0", " "), Loader)
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     if "\ufffd" in repr(content):  # in a comment, another code page does no harm

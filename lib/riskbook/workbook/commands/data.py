@@ -45,6 +45,9 @@ def download(options: argparse.Namespace) -> int:
     entries = [catalogue.data_set(name) for name in options.names or catalogue.DATA_SETS]
     patterns = [pattern for entry in entries if not entry.package for pattern in entry.patterns]
     wanted = list(dict.fromkeys(files.matching(patterns)))
+    if not wanted:
+        print("That is sample data, which came with riskbook's packages. Nothing is fetched.")
+        return 0
     folder = files.chosen_folder(options.data) or files.cache_folder()
     print("These files are not riskbook's. They come from the GitHub repositories below, and the")
     print("prices in them from data vendors, whose terms apply. Do not redistribute them.")

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import json
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from riskbook._inputs import check_count
 from riskbook.data import files
+from riskbook.errors import InputError, RiskbookError
 from riskbook.workbook import profiles, project
 from riskbook.workbook.results import Run, read_records
 
@@ -35,6 +38,20 @@ def register(commands: Any) -> None:
     parser.set_defaults(action=list_notebooks)
 
 
+def _check_out(out: Path, root: Path) -> None:
+    """Refuse a run folder in which the run would write over something else."""
+    if out.is_file():
+        raise InputError(f"{out} is a file. Name a folder with --out.")
+    if out.resolve().is_relative_to((root / "notebooks").resolve()):
+        raise InputError(f"{out} is among the source notebooks. Choose another --out.")
+    if out.resolve() == (root / "outputs" / "reference").resolve() and not read_records(out):
+        raise InputError(f"{out} is kept for the reference run's summary. Choose another --out.")
+    with suppress(OSError, ValueError):  # one that is missing or damaged is written again
+        manifest = json.loads((out / "manifest.json").read_bytes())
+        if not isinstance(manifest, dict) or "format" not in manifest:
+            raise RiskbookError(f"{out} has another program's manifest.json. Choose another --out.")
+
+
 def run(options: argparse.Namespace) -> int:
     """Check everything that the user gave, and only then start."""
     import joblib
@@ -54,6 +71,7 @@ def run(options: argparse.Namespace) -> int:
         with workers.connect(options.scheduler) as client:
             print(f"Connected to {len(client.nthreads())} workers at {options.scheduler}.")
     out = (options.out or root / "outputs" / options.profile).expanduser().absolute()
+    _check_out(out, root)
 
     # Reports that are in the run already would otherwise go on showing the old numbers.
     for report in [] if options.no_report else project.notebooks(root):

@@ -23,7 +23,7 @@ def register(commands: Any) -> None:
     parser.add_argument("jupyter", nargs="*", metavar="-- OPTION", help="passed on to JupyterLab")
     parser.set_defaults(action=lab)
     parser = commands.add_parser("init", help="copy the notebooks and profiles into a folder")
-    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="files there are kept")
     parser.set_defaults(action=init)
 
 
