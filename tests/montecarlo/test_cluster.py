@@ -81,6 +81,17 @@ def test_the_numbers_are_one_workers_even_when_a_worker_is_killed(cluster):
     assert set(there["process"]) <= {worker.pid for worker in cluster.processes[1:]}
     assert cluster.processes[1].poll() is not None
 
+    address = cluster.address
+    with distributed.Client(address) as client:
+        client.run_on_scheduler(
+            lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0)
+        )
+    alone = montecarlo.simulate(**job | {"replications": 2}, scheduler=address).frame
+    assert set(alone["process"]) == {cluster.processes[2].pid}
+
+    with pytest.raises(rb.RiskbookError, match="killed one worker after another"):
+        montecarlo.simulate(lambda rng: os._exit(1), replications=1, seed=1, scheduler=address)
+
 
 def test_a_worker_with_another_riskbook_is_refused(cluster, tmp_path):
     other = shutil.copytree(PACKAGE, tmp_path / "old" / "riskbook")

@@ -1,4 +1,5 @@
 import errno
+import os
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +123,24 @@ def test_a_bug_or_total_failure_stops_the_run():
 def test_standard_errors_are_those_of_normal_theory(summary, error):
     draws = np.random.default_rng(0).standard_normal((2500, 40))
     assert summary(draws).se.mean() == pytest.approx(error / 50, rel=0.06)
+
+
+def test_a_local_worker_that_dies_is_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr("riskbook._engine.workers.WORTH_WORKERS", 0)
+    home, first = os.getpid(), tmp_path / "died"
+    here = montecarlo.simulate(lambda rng: {"x": rng.random()}, replications=12, seed=1).frame
+
+    def replication(rng):
+        x = rng.random()
+        if os.getpid() != home and x == here["x"].iloc[-1] and not first.exists():
+            first.touch()
+            os._exit(1)
+        return {"x": x}
+
+    counts = []
+    there = montecarlo.simulate(
+        replication, replications=12, seed=1, jobs=2, progress=lambda done, _: counts.append(done)
+    )
+    assert first.exists()
+    assert there.frame.equals(here)
+    assert counts == list(range(13))

@@ -3,6 +3,7 @@ import signal
 import sys
 import time
 
+import nbformat
 import psutil
 import pytest
 
@@ -93,3 +94,12 @@ def test_an_interrupted_run_leaves_no_process_and_goes_on_to_the_same_numbers(ro
     )
     expected = whole.mean().value.iloc[0, 0]
     assert miniature.scorecard(root).loc["mean", "ours"] == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_kernel_that_dies_is_reported_with_its_cell(root):
+    path = root / "notebooks/toy/exact.ipynb"
+    cells = [nbformat.v4.new_code_cell(code) for code in ("import os", "os._exit(1)", "1")]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), path)
+    printed, status = miniature.run(root, "toy/exact")
+    assert status == 1
+    assert "toy/exact failed in cell 2 (os._exit(1)): its kernel died" in printed

@@ -9,6 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -18,6 +19,7 @@ import cloudpickle
 import joblib
 import numpy as np
 import psutil
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import ThreadpoolController
 
 from riskbook._engine import blocks
@@ -28,6 +30,7 @@ from riskbook.errors import FitWarning, RiskbookError
 FAILURES = (RiskbookError, ArithmeticError, np.linalg.LinAlgError)
 WORTH_WORKERS = 4.0  # seconds of work left; starting workers costs about half of that
 CONNECT_SECONDS = 5
+POOLS = 3  # of local workers, before a simulation gives up
 
 
 @dataclass(frozen=True)
@@ -144,17 +147,58 @@ def connect(scheduler: str) -> Iterator[Any]:
         yield client
 
 
-def _in_parallel(work: Work, batches: list[Batch], jobs: int) -> Iterator[Finished]:
+def _on_local_workers(work: Work, batches: list[Batch], jobs: int) -> Iterator[Finished]:
+    """One worker's death takes its whole pool down, so a new pool does what is left."""
     payload, task = cloudpickle.dumps(work), joblib.delayed(_run_in_worker)
-    pool = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
-    return pool(task(payload, batch, environment()) for batch in batches)
+    for _ in range(POOLS):
+        done = set()
+        try:
+            with joblib.parallel_config("loky", initializer=exit_with, initargs=(os.getpid(),)):
+                pool = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
+                for finished in pool(task(payload, batch, environment()) for batch in batches):
+                    done |= {(design, block.replications[0]) for design, block in finished.items()}
+                    yield finished
+        except TerminatedWorkerError:
+            batches = [b for b in batches if not any((d, b[d][0]) in done for d in b)]
+        else:
+            return
+    raise RiskbookError(
+        f"A worker died {POOLS} times, perhaps for want of memory. Finished work is kept; "
+        "run the same command again with fewer --jobs."
+    )
+
+
+def _on_cluster(work: Work, batches: list[Batch], scheduler: str) -> Iterator[Finished]:
+    """Not through joblib, which ignores a cluster of one and waits for ever on a lost task."""
+    with connect(scheduler) as client:
+        from distributed import KilledWorker, as_completed
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # A task, unlike scattered data, is made again when the worker that held it dies.
+            payload = client.submit(bytes, cloudpickle.dumps(work), pure=False)
+        waiting = as_completed()
+        for batch in batches:
+            waiting.add(client.submit(_run_in_worker, payload, batch, environment(), pure=False))
+        try:
+            for future in waiting:
+                yield future.result()
+        except KilledWorker:
+            raise RiskbookError(
+                "The same replications killed one worker after another, perhaps for want of "
+                "memory. Finished work is kept; see the workers' logs."
+            ) from None
+        except CancelledError:
+            raise RiskbookError(
+                f"The scheduler at {scheduler} was lost or restarted. Finished work is kept; "
+                "run the same command again once it is back."
+            ) from None
 
 
 def run(work: Work, batches: list[Batch], jobs: int, scheduler: str | None) -> Iterator[Finished]:
     """The results of each batch, as they finish."""
     if scheduler and batches:
-        with connect(scheduler), joblib.parallel_config(backend="dask"):
-            yield from _in_parallel(work, batches, -1)
+        yield from _on_cluster(work, batches, scheduler)
         return
     for position, batch in enumerate(batches):
         started = time.perf_counter()
@@ -163,6 +207,5 @@ def run(work: Work, batches: list[Batch], jobs: int, scheduler: str | None) -> I
         yield finished
         # The first batch compiles, once for all workers, so only later ones tell the pace.
         if jobs > 1 and position and left > WORTH_WORKERS:
-            with joblib.parallel_config("loky", initializer=exit_with, initargs=(os.getpid(),)):
-                yield from _in_parallel(work, batches[position + 1 :], jobs)
+            yield from _on_local_workers(work, batches[position + 1 :], jobs)
             return

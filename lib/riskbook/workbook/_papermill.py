@@ -1,14 +1,19 @@
 """The process that runs one notebook: a script, so that it starts without importing riskbook."""
 
+import itertools
 import json
 import os
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import papermill
 import psutil
+
+COUNTS = itertools.count(1)
+RUNNING = Path("cell.json").absolute()  # papermill moves to the notebook's folder
 
 
 def exit_with(runner: int) -> None:
@@ -21,6 +26,13 @@ def exit_with(runner: int) -> None:
         with suppress(psutil.Error):
             child.kill()
     os._exit(1)
+
+
+def note_cell(cell: dict[str, Any], cell_index: int) -> None:
+    """Say which cell is running, since papermill saves nothing when a kernel dies."""
+    running = {"execution_count": next(COUNTS), "source": cell["source"]}
+    with suppress(OSError):
+        RUNNING.write_text(json.dumps(running))
 
 
 if __name__ == "__main__":
@@ -40,6 +52,7 @@ if __name__ == "__main__":
             progress_bar=False,
             request_save_on_cell_execute=False,
             start_timeout=300,
+            on_cell_execute=note_cell,
         )
     finally:
         if output.is_file():

@@ -18,6 +18,11 @@ from riskbook.workbook import context
 from riskbook.workbook.project import Notebook
 
 USER_ERRORS = ("InputError",)
+WORDED_ERRORS = (*USER_ERRORS, "RiskbookError")  # their messages need no class name
+DEAD_KERNEL = (
+    "its kernel died, perhaps for want of memory. Finished work is kept; run the same command "
+    "again, with fewer --jobs if it recurs."
+)
 
 
 def own_kernel(folder: Path) -> dict[str, str]:
@@ -30,6 +35,11 @@ def own_kernel(folder: Path) -> dict[str, str]:
     write_atomically(folder / "kernels" / "python3" / "kernel.json", json.dumps(spec))
     search = filter(None, [str(folder), os.environ.get("JUPYTER_PATH")])
     return os.environ | {"JUPYTER_PATH": os.pathsep.join(search)}
+
+
+def _place(cell: Mapping[str, Any]) -> str:
+    line = "".join(cell["source"]).strip().partition("\n")[0][:60]
+    return f"in cell {cell['execution_count']} ({line})"
 
 
 class Execution:
@@ -68,18 +78,19 @@ class Execution:
 
     def failure(self) -> tuple[str, bool]:
         """Where and why it failed, and whether the cause is something that the user gave."""
+        cells = []
         with suppress(OSError, ValueError):
-            for cell in json.loads(self.output.read_bytes())["cells"]:
-                for output in cell.get("outputs", []):
-                    if output["output_type"] == "error":
-                        line = "".join(cell["source"]).strip().partition("\n")[0][:60]
-                        mistake = output["ename"] in USER_ERRORS
-                        cause = (
-                            output["evalue"]
-                            if mistake
-                            else f"{output['ename']}: {output['evalue']}"
-                        )
-                        return f"in cell {cell['execution_count']} ({line}): {cause}", mistake
+            cells = json.loads(self.output.read_bytes())["cells"]
+        for cell in cells:
+            for output in cell.get("outputs", []):
+                if output["output_type"] == "error":
+                    name = output["ename"]
+                    lead = "" if name in WORDED_ERRORS else f"{name}: "
+                    return f"{_place(cell)}: {lead}{output['evalue']}", name in USER_ERRORS
         log = (self.staging / "log.txt").read_text(encoding="utf-8", errors="replace").strip()
         last = re.sub(r"\x1b\[[\d;]*m", "", log.rpartition("\n")[2])
+        if "DeadKernelError" in last:
+            with suppress(OSError, ValueError):
+                running = json.loads((self.staging / "cell.json").read_bytes())
+                return f"{_place(running)}: {DEAD_KERNEL}", False
         return f"outside any cell: {last or 'its process was stopped'}", False

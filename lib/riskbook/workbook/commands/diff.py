@@ -46,7 +46,7 @@ def _label(written: str) -> str:
 
 def _computed(run: Run) -> pd.DataFrame:
     cells = run._cells()
-    cells = cells[(cells["verdict"] != "not run") & (cells["published"] != "")]
+    cells = cells[(cells["verdict"] != "not run") & cells["published"].str.contains(r"\d")]
     return cells.assign(**{key: cells[key].map(_label).astype(str) for key in KEYS})
 
 

@@ -69,7 +69,7 @@ def run(options: argparse.Namespace) -> int:
         os.environ["RISKBOOK_DATA"] = str(files.data_folder(options.data))
     if options.scheduler:
         with workers.connect(options.scheduler) as client:
-            print(f"Connected to {len(client.nthreads())} workers at {options.scheduler}.")
+            print(f"Connected to {options.scheduler}. Workers: {len(client.nthreads())}.")
     out = (options.out or root / "outputs" / options.profile).expanduser().absolute()
     _check_out(out, root)
 
