@@ -1,5 +1,7 @@
 """The scorecard and published.csv, as spreadsheets save them and as people type them."""
 
+import json
+
 import pytest
 
 from riskbook.errors import InputError
@@ -33,6 +35,17 @@ def test_diff_takes_a_run_of_no_paper_and_names_a_missing_folder(tmp_path, capsy
     assert "1 more were computed in one run only" in capsys.readouterr().out
     assert main(["diff", empty, str(tmp_path / "c")]) == 2
     assert "There is no folder" in capsys.readouterr().err
+
+
+def test_a_changed_data_file_is_not_hidden_by_those_of_one_run(tmp_path, capsys):
+    read = {"a": {f"{i}.csv": "old" for i in range(100)}, "b": {"99.csv": "new"}}
+    for name, data in read.items():
+        run_folder(tmp_path / name, HEADER.encode())
+        (tmp_path / name / "manifest.json").write_text(json.dumps({"format": 1, "data": data}))
+    main(["diff", str(tmp_path / "a"), str(tmp_path / "b")])
+    printed = capsys.readouterr().out
+    assert "99.csv: old -> new" in printed
+    assert "and 94 more only in A" in printed
 
 
 def test_printed_values_keep_their_digits(tmp_path):

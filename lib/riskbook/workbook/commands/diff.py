@@ -15,7 +15,7 @@ from riskbook.workbook.results import KEYS, Run
 from riskbook.workbook.verdicts import decimals
 
 ABSENT = "(absent)"
-MOST_SETTINGS = 40
+MOST_FILES = 5
 
 
 def register(commands: Any) -> None:
@@ -26,7 +26,7 @@ def register(commands: Any) -> None:
     parser.set_defaults(action=diff)
 
 
-def _changes(first: Mapping[str, Any], second: Mapping[str, Any], width: int = 0) -> Iterator[str]:
+def _changes(first: Mapping[str, Any], second: Mapping[str, Any]) -> Iterator[str]:
     for name in {**first, **second}:
         a, b = first.get(name, ABSENT), second.get(name, ABSENT)
         if isinstance(a, dict) and isinstance(b, dict):
@@ -34,7 +34,19 @@ def _changes(first: Mapping[str, Any], second: Mapping[str, Any], width: int = 0
         elif isinstance(a, dict) or isinstance(b, dict):
             yield f"{name}: only in {'A' if b == ABSENT else 'B'}"
         elif a != b:
-            yield f"{name}: {str(a)[: width or None]} -> {str(b)[: width or None]}"
+            yield f"{name}: {a} -> {b}"
+
+
+def _data_changes(first: Mapping[str, str], second: Mapping[str, str]) -> Iterator[str]:
+    """Every file that changed. Those that one run alone read can be hundreds, and are counted."""
+    for name, digest in first.items():
+        if second.get(name, digest) != digest:
+            yield f"{name}: {digest[:12]} -> {second[name][:12]}"
+    for run, read, other in (("A", first, second), ("B", second, first)):
+        alone = [name for name in read if name not in other]
+        yield from (f"{name}: only in {run}" for name in alone[:MOST_FILES])
+        if len(alone) > MOST_FILES:
+            yield f"and {len(alone) - MOST_FILES} more only in {run}"
 
 
 def _label(written: str) -> str:
@@ -72,10 +84,8 @@ def diff(options: argparse.Namespace) -> int:
     first, second = Run(options.first), Run(options.second)
     moved, shared, unshared = moved_cells(first, second)
     for part in ("parameters", "versions", "data"):
-        width = 12 if part == "data" else 0
-        lines = list(_changes(first.manifest.get(part, {}), second.manifest.get(part, {}), width))
-        if part == "data" and len(lines) > MOST_SETTINGS:
-            lines[MOST_SETTINGS:] = [f"and {len(lines) - MOST_SETTINGS} more files"]
+        changes = _data_changes if part == "data" else _changes
+        lines = list(changes(first.manifest.get(part, {}), second.manifest.get(part, {})))
         print(f"{part.capitalize()}:{'' if lines else ' the same'}", *lines, sep="\n  ")
     print(f"Cells: {len(moved)} of {shared} moved by more than their noise.")
     if unshared:
