@@ -27,7 +27,7 @@ class Cluster:
     def __init__(self, folder):
         self.folder, self.port, self.processes = folder, unused_port(), []
         self.address = f"tcp://127.0.0.1:{self.port}"
-        self.start("scheduler", "--port", str(self.port), "--dashboard-address", "127.0.0.1:0")
+        self.start("scheduler", "--port", str(self.port))
 
     def start(self, *arguments, **environment):
         command = [
@@ -38,6 +38,8 @@ class Cluster:
             "--host",
             "127.0.0.1",
             "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
         ]
         options = {
             "cwd": self.folder,
