@@ -45,3 +45,11 @@ def test_a_simulated_cell_matches_within_three_combined_errors():
         for ours in (1.138, 1.140)
     ]
     assert verdicts == ["match", "close"]
+
+
+@pytest.mark.parametrize("se", [0.0, 0.01, math.nan])
+@pytest.mark.parametrize(("ours", "printed"), [(0.01, "0.200"), (0.99, "0.800")])
+def test_a_run_too_short_to_know_its_error_does_not_refute_a_rate(ours, printed, se):
+    # A rate of 0.2 gives no rejection in 3 replications half the time, and in 300 never.
+    cell = Cell("", "r", "c", ours, se, printed)
+    assert [judge(cell, "rate", {}, (count, 2000)) for count in (3, 300)] == ["match", "differs"]

@@ -35,6 +35,7 @@ KINDS = (
     *RATE_UNITS, *FIXED_TOLERANCES,
     "location", "spread", "estimate", "standard error", "p-value", "count",
 )  # fmt: skip
+FEWEST_EVENTS = 5  # a run that expects fewer may see none, and understate its own error
 SLACK = 1 + 1e-9  # binary fractions must not decide a verdict
 
 
@@ -110,8 +111,8 @@ def _combined_error(cell: Cell, kind: str, ours: int, theirs: int) -> float:
         unit = RATE_UNITS[kind]
         rate = min(max(float(cell.published) / unit, 0.0), 1.0)
         deviation = unit * math.sqrt(rate * (1 - rate))
-        # Replications that all agree give an error of zero, which no short run deserves.
-        se = se or deviation / math.sqrt(ours)
+        if not se or ours * min(rate, 1 - rate) < FEWEST_EVENTS:
+            se = max(se, deviation / math.sqrt(ours))
         paper = max(paper, deviation / math.sqrt(theirs))
     return math.hypot(se, paper)
 
