@@ -67,7 +67,16 @@ def test_a_notebook_runs_again_when_a_file_that_it_read_changes(root):
     assert miniature.scorecard(root).loc["area", "ours"] == pytest.approx(314.159, abs=1e-3)
 
 
+@pytest.fixture
+def interruptible():
+    """A shell's background job ignores Ctrl-C, and so would every process that it starts."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_run_leaves_no_process_and_goes_on_to_the_same_numbers(root, how):
     arguments = ["toy/simulation", "--jobs", "2", "--set", "replications=64", "--set", "pause=0.15"]
