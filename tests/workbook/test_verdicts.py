@@ -53,3 +53,9 @@ def test_a_run_too_short_to_know_its_error_does_not_refute_a_rate(ours, printed,
     # A rate of 0.2 gives no rejection in 3 replications half the time, and in 300 never.
     cell = Cell("", "r", "c", ours, se, printed)
     assert [judge(cell, "rate", {}, (count, 2000)) for count in (3, 300)] == ["match", "differs"]
+
+
+def test_a_run_that_expects_five_events_keeps_its_own_error():
+    # With the floor, the margin at 24 replications is about 3 √(0.16/24) = 0.24; without, 0.04.
+    cell = Cell("", "r", "c", 0.01, 0.01, "0.200")
+    assert [judge(cell, "rate", {}, (count, 2000)) for count in (24, 25)] == ["match", "differs"]
